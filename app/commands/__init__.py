@@ -1,0 +1,1 @@
+"""One module a command, or a family of commands. Heavy imports stay inside the functions."""

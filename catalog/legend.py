@@ -1,0 +1,96 @@
+"""The categories of a season, and what a label given under an earlier list of categories means today."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cropdots.methods.errors import problem
+
+OTHER = "other"
+UNKNOWN_NAME = "unknown"
+MAX_CATEGORIES = 200
+
+
+def fold(text: str) -> str:
+    """Text as it is compared: without case, odd spaces or differences of Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def code_text(code: object) -> str:
+    """A truth code as it is compared: 21, 21.0 and "021" are one code, and names are folded."""
+    text = fold(str(code))
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return str(int(number)) if number.is_integer() else text
+
+
+@dataclass(frozen=True)
+class Legend:
+    """Category names, with ``other`` last, and the truth codes of each."""
+
+    names: tuple[str, ...]
+    codes: tuple[frozenset[str], ...]
+
+    @classmethod
+    def of(cls, categories: Mapping[str, Sequence[int | str]]) -> "Legend":
+        crops = {name: codes for name, codes in categories.items() if fold(name) != OTHER}
+        return cls((*crops, OTHER), (*(frozenset(map(code_text, c)) for c in crops.values()), frozenset()))
+
+    def as_table(self) -> dict[str, list[str]]:
+        return {name: sorted(codes) for name, codes in zip(self.names[:-1], self.codes, strict=False)}
+
+    def category_of(self, code: object) -> int:
+        """The category that holds a truth code; any other code is ``other``."""
+        text = code_text(code)
+        return next((i for i, codes in enumerate(self.codes) if text in codes), len(self.names) - 1)
+
+    def carry_over(self, label: str, earlier: "Legend") -> str | None:
+        """What a label given under ``earlier`` means now, or None if the dot must be read again.
+
+        A label survives when all the land that it could have meant falls into one of today's categories.
+        """
+        if label == UNKNOWN_NAME or earlier == self:
+            return label
+        known = frozenset().union(*earlier.codes)
+        arrivals = [
+            codes
+            for name, codes in zip(self.names, self.codes, strict=True)
+            if (codes - known if codes and known else name not in earlier.names)
+        ]
+        if label == OTHER:
+            return None if arrivals else OTHER
+        meant = earlier.codes[earlier.names.index(label)]
+        if meant and any(self.codes):
+            homes = {self.names[self.category_of(code)] for code in meant}
+            if len(homes) == 1 and (homes != {OTHER} or (label not in self.names and all(arrivals))):
+                return homes.pop()
+            if homes != {OTHER}:
+                return None
+        if label in self.names:
+            return label
+        return None if arrivals else OTHER
+
+
+def check_categories(path: Path, categories: Mapping[str, Sequence[int | str]]) -> list[str]:
+    """The problems of a ``[categories]`` table."""
+    problems = []
+    names: dict[str, str] = {}
+    owners: dict[str, str] = {}
+    for name, codes in categories.items():
+        place = f"[categories] {name}"
+        if fold(name) in ("", UNKNOWN_NAME):
+            problems.append(problem(path, place, "this name is kept for dots without a label", "Rename it"))
+        if names.setdefault(fold(name), name) != name:
+            fault = f"it differs from '{names[fold(name)]}' only in case or spaces"
+            problems.append(problem(path, place, fault, "Rename one of them"))
+        for code in codes:
+            if (owner := owners.setdefault(code_text(code), name)) != name:
+                fault = f"code {code} is also in '{owner}'"
+                problems.append(problem(path, place, fault, "Keep it in one category"))
+    if not 1 <= len(names.keys() - {OTHER}) <= MAX_CATEGORIES:
+        fault = f"there must be 1 to {MAX_CATEGORIES} categories beside 'other'"
+        problems.append(problem(path, "[categories]", fault, "List each crop, such as corn = [1]"))
+    return problems

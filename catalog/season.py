@@ -1,0 +1,125 @@
+"""The season file."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from cropdots.catalog.imagery.settings import ImagerySettings
+from cropdots.catalog.legend import Legend, check_categories
+from cropdots.catalog.section import LocalPath, Number, Section, Whole, load_settings
+from cropdots.methods.clustering import CLUSTERINGS
+from cropdots.methods.errors import InputError, problem
+from cropdots.methods.sampling import METHODS
+
+MAX_DOTS = 5_000
+
+
+class SegmentSettings(Section):
+    path: LocalPath
+    layer: str | None = None
+    crs: str | None = None
+    id_field: str = "id"
+    state_field: str = "state"
+    stratum_field: str = "stratum"
+    state: str | None = None
+    resolution: Annotated[Number, Field(gt=0)] | None = None
+    frame: LocalPath | None = None
+    expansion: Literal["area", "count"] = "area"
+
+
+class TruthSettings(Section):
+    path: LocalPath
+    field: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    outside: Literal["other", "unknown"] = "other"
+    nodata: Whole | None = None
+
+
+class SamplingSettings(Section):
+    dots: Annotated[Whole, Field(ge=2, le=MAX_DOTS)] = 60
+    seed: Annotated[Whole, Field(ge=0, lt=2**62)] = 1
+    method: str = "balanced"
+    clustering: str = "classy"
+    target_se: Annotated[Number, Field(gt=0, lt=0.5)] | None = None
+    wave: Annotated[Whole, Field(ge=1)] | None = None
+    start: Annotated[Whole, Field(ge=2)] | None = None
+    crop: str | None = None
+    criterion: Literal["cluster", "segment", "largest"] = "cluster"
+    prior: LocalPath | None = None
+    weights: dict[str, Annotated[Number, Field(ge=0)]] | None = None
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, name: str) -> str:
+        if name not in METHODS:
+            raise ValueError(f"the methods are {', '.join(METHODS)}")
+        return name
+
+    @field_validator("clustering")
+    @classmethod
+    def _known_clustering(cls, name: str) -> str:
+        if name not in CLUSTERINGS:
+            raise ValueError(f"the clusterings are {', '.join(CLUSTERINGS)}")
+        return name
+
+
+class LabelSettings(Section):
+    second_reading: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    correct: bool = False
+
+
+class StorageSettings(Section):
+    url: str
+    endpoint: str | None = None
+
+
+class SeasonSettings(Section):
+    name: Annotated[str, Field(min_length=1)]
+    simulated: bool = False
+    imagery: ImagerySettings
+    segments: SegmentSettings
+    categories: dict[str, list[int | str]]
+    truth: TruthSettings | None = None
+    sampling: SamplingSettings = SamplingSettings()
+    labels: LabelSettings = LabelSettings()
+    storage: StorageSettings | None = None
+
+
+class Season(SeasonSettings):
+    """A season file's settings, with absolute paths, and the place of the file itself."""
+
+    file: Path
+
+    @property
+    def legend(self) -> Legend:
+        return Legend.of(self.categories)
+
+    def out_folder(self, given: Path | None) -> Path:
+        """The output folder: the one given, or ``out/NAME`` beside the season file."""
+        return given.absolute() if given else self.file.absolute().parent / "out" / self.name
+
+
+def load_season(path: Path) -> Season:
+    """Read and check the season file itself. The files that it names are not opened."""
+    settings = load_settings(path, SeasonSettings)
+    problems = check_categories(path, settings.categories)
+    if settings.name.strip(". ") == "" or any(mark in settings.name for mark in "/\\\0"):
+        problems.append(problem(path, "name", "the name cannot be that of a folder", "Leave out slashes"))
+    names = Legend.of(settings.categories).names
+    sampling = settings.sampling
+    for key, used in (
+        ("crop", [sampling.crop] if sampling.crop else []),
+        ("weights", sampling.weights or {}),
+    ):
+        problems += [
+            problem(path, f"[sampling] {key}", f"'{name}' is no category", f"Use one of {', '.join(names)}")
+            for name in used
+            if name not in names
+        ]
+    if sampling.weights is not None and not any(sampling.weights.values()):
+        problems.append(problem(path, "[sampling] weights", "all are zero", "Give a category some weight"))
+    if problems:
+        raise InputError(*problems)
+    return Season(**dict(settings), file=path)
