@@ -1,0 +1,38 @@
+"""``random``: a simple random sample, the yardstick of R."""
+
+import numpy as np
+
+from cropdots.methods.arrays import Arrays, Ints
+from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
+from cropdots.methods.sampling.strata import pick_free, sized
+from cropdots.methods.sampling.stratified import Tally, noted, stratified
+from cropdots.methods.sampling.waves import dots_left, fixed_wave, stopping_notes
+from cropdots.methods.scene import Scene
+
+
+def random_wave(pixels: int, count: int, sample: Sample, rng: np.random.Generator) -> Wave:
+    """Add dots to a simple random sample. Their probability is the fraction sampled with them."""
+    taken = sample.pixels
+    return Wave(pick_free(pixels, count, taken, rng), np.full(count, (len(taken) + count) / pixels))
+
+
+def plain_shares(labels: Ints, pixels: int, categories: int) -> Estimate:
+    counts = np.bincount(labels[labels >= 0], minlength=categories)
+    return stratified(Tally.of(counts[None] * 1.0, np.array([pixels])))
+
+
+class SimpleRandom(Method):
+    uses_clusters = False
+
+    def prepare(self, scene: Scene, clusters: Ints) -> Arrays:
+        return sized(clusters)
+
+    def draw(
+        self, prepared: Arrays, sample: Sample, options: Options, rng: np.random.Generator
+    ) -> Wave | None:
+        count = fixed_wave(dots_left(self, prepared, sample, options), sample, options)
+        return random_wave(len(prepared["clusters"]), count, sample, rng) if count else None
+
+    def estimate(self, prepared: Arrays, sample: Sample, options: Options) -> Estimate:
+        found = plain_shares(sample.labels, len(prepared["clusters"]), options.categories)
+        return noted(found, *stopping_notes(options))
