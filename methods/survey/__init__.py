@@ -1,0 +1,1 @@
+"""From segments to states: estimation, planning, replication and accuracy."""
