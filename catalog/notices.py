@@ -1,0 +1,25 @@
+"""Telling the user how a doubtful input was read, and keeping lists of problems short."""
+
+import logging
+from collections.abc import Sequence
+from functools import lru_cache
+
+MAX_LISTED = 20
+
+
+@lru_cache(maxsize=1024)
+def notice(text: str) -> None:
+    """Log a warning to the ``cropdots.inputs`` logger, once however often the file is read."""
+    logging.getLogger("cropdots.inputs").warning("warning: %s", text)
+
+
+def some(items: Sequence[object], limit: int = 8) -> str:
+    """List the first few items in a sentence."""
+    shown = ", ".join(map(str, items[:limit]))
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def shortened(file: object, problems: Sequence[str]) -> list[str]:
+    """The first problems of a file, and a count of the others."""
+    rest = len(problems) - MAX_LISTED
+    return [*problems[:MAX_LISTED], f"{file}: and {rest:,} more like these."] if rest > 0 else list(problems)
