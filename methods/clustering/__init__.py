@@ -1,4 +1,4 @@
-"""The table of clusterings. Each module has a scikit-learn estimator and a ``cluster(scene)`` that applies it."""
+"""The table of clusterings. Each module has an estimator and a ``cluster(scene)`` that applies it."""
 
 from importlib import import_module
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cropdots.methods.arrays import Floats, Ints
 from cropdots.methods.clustering.adaptive import find_mixture
-from cropdots.methods.clustering.estimator import Clusterer, require
+from cropdots.methods.clustering.estimator import SpectralClusterer, require
 from cropdots.methods.clustering.mixture import Mixture, terms_of
 from cropdots.methods.clustering.pixels import in_blocks, one_thread, spread
 from cropdots.methods.scene import Scene
@@ -16,7 +16,7 @@ FARTHEST = 30  # Standard deviations. A pixel beyond is moved in, to keep float3
 LEAST_VARIANCE = 1e-4  # Of a feature's variance.
 
 
-class Classy(Clusterer):
+class Classy(SpectralClusterer):
     """An adaptive normal mixture, after CLASSY in Lennington and Johnson (1979). It uses no random numbers.
 
     It starts with one cluster, splits those that skewness and kurtosis show not to be normal while the

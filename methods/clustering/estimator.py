@@ -27,19 +27,11 @@ def require(
             raise InputError(f"{type(estimator).__name__}: {name} must be {kind} {bounds}, not {value!r}.")
 
 
-class Clusterer(ClusterMixin, BaseEstimator, ABC):  # type: ignore[misc]
+class Clusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """A clustering whose ``labels_`` run from 0 to ``n_clusters_ - 1`` with none unused."""
 
     labels_: Ints
     n_clusters_: int
-
-    def predict(self, X: ArrayLike) -> Ints:
-        """The cluster of each row of ``X``."""
-        check_is_fitted(self)
-        return self._label(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))
-
-    @abstractmethod
-    def _label(self, pixels: Floats) -> Ints: ...
 
     def _training_pixels(self, X: ArrayLike) -> Floats:
         pixels: Floats = validate_data(self, X, dtype=[np.float64, np.float32])
@@ -51,3 +43,15 @@ class Clusterer(ClusterMixin, BaseEstimator, ABC):  # type: ignore[misc]
         self.labels_ = (np.cumsum(used) - 1)[labels]
         self.n_clusters_ = int(used.sum())
         return np.flatnonzero(used)
+
+
+class SpectralClusterer(Clusterer, ABC):
+    """A clustering that labels a pixel by its own features alone, and so can label new ones."""
+
+    def predict(self, X: ArrayLike) -> Ints:
+        """The cluster of each row of ``X``."""
+        check_is_fitted(self)
+        return self._label(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))
+
+    @abstractmethod
+    def _label(self, pixels: Floats) -> Ints: ...
