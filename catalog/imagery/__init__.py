@@ -1,0 +1,30 @@
+"""Finding imagery, and reading it onto a segment's grid.
+
+The names load on first use: the season file needs only ``settings``, and must not wait for GDAL.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cropdots.catalog.imagery.grids import segment_grid
+    from cropdots.catalog.imagery.inventory import Inventory, find_imagery
+    from cropdots.catalog.imagery.product import Product
+    from cropdots.catalog.imagery.reading import Reading, read_date
+
+__all__ = ["Inventory", "Product", "Reading", "find_imagery", "read_date", "segment_grid"]
+
+_HOMES = {
+    "Inventory": "inventory",
+    "Product": "product",
+    "Reading": "reading",
+    "find_imagery": "inventory",
+    "read_date": "reading",
+    "segment_grid": "grids",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,157 @@
+"""What every source of imagery is parsed into. These records are small, and hold no pixels."""
+
+import datetime
+import hashlib
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from affine import Affine
+
+from cropdots.catalog.imagery.settings import ImagerySettings
+from cropdots.methods.errors import problem
+
+READER_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a raster's pixels lie. ``terms`` are the six of its affine transform."""
+
+    crs: str
+    terms: tuple[float, ...]
+    width: int
+    height: int
+
+    @property
+    def transform(self) -> Affine:
+        return Affine(*self.terms)
+
+    @property
+    def pixel_size(self) -> tuple[float, float]:
+        a, b, _, d, e, _ = self.terms
+        return math.hypot(a, d), math.hypot(b, e)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A raster file, a member of an archive, a link or a cube.
+
+    ``address`` opens it and may hold a token, so only ``label`` is ever shown. ``stamp`` changes with
+    the content but not with the place. ``file`` is what lies on the disk, if anything does.
+    """
+
+    address: str = field(repr=False)
+    label: str
+    stamp: str
+    file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One band or cloud mask of one date: value = stored x scale + offset.
+
+    ``index`` counts from 1: the bands of a raster, or the time steps of a cube's ``variable``.
+    """
+
+    band: str
+    source: Source
+    placement: Placement
+    index: int = 1
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: float | None = None
+    variable: str | None = None
+
+
+@dataclass(frozen=True)
+class Product:
+    """The bands of one scene on one local solar day, and its cloud mask.
+
+    Products with the same ``scene`` are versions of one another; the greatest ``version`` counts.
+    ``offset_in_doubt`` lets the pixels overrule Sentinel-2's offset. ``outline`` is the footprint as WKB in
+    longitude and latitude, where it is known better than from the layers' corners.
+    """
+
+    name: str
+    date: datetime.date
+    layers: tuple[Layer, ...]
+    mask: Layer | None = None
+    sensor: str | None = None
+    scene: str = ""
+    version: str = ""
+    offset_in_doubt: bool = False
+    skip_damaged: bool = False
+    outline: bytes | None = field(default=None, repr=False)
+
+    @property
+    def layers_and_mask(self) -> tuple[Layer, ...]:
+        return (*self.layers, self.mask) if self.mask else self.layers
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(dict.fromkeys(one.source.file for one in self.layers_and_mask if one.source.file))
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes whenever what is read from this product may change."""
+        layers = [
+            (
+                one.band,
+                one.source.stamp,
+                one.placement,
+                one.variable,
+                one.index,
+                one.scale,
+                one.offset,
+                one.nodata,
+            )
+            for one in self.layers_and_mask
+        ]
+        facts = (self.name, self.date, self.sensor, self.offset_in_doubt, self.skip_damaged, layers)
+        return hashlib.sha256(repr((READER_VERSION, facts)).encode()).hexdigest()[:32]
+
+
+class DamageError(Exception):
+    """A file is missing or cannot be read. The text says which, without the file's name."""
+
+
+def local_source(path: Path) -> Source:
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        raise DamageError("the file is missing") from None
+    except (OSError, ValueError) as error:
+        raise DamageError(f"the file cannot be read ({getattr(error, 'strerror', error)})") from None
+    path = path.absolute()
+    return Source(str(path), str(path), f"{path.name} {status.st_size} {status.st_mtime_ns}", path)
+
+
+def damage_report(file: object, place: str, fault: object, *, skipped: bool) -> str:
+    cure = "Restore the file, or set skip_damaged = true under [imagery] to go on without it"
+    return problem(file, place, str(fault), "Skipped, as skip_damaged asks" if skipped else cure)
+
+
+def solar_day(moment: datetime.datetime, longitude: float) -> datetime.date:
+    """The local date of a pass, so that one which crosses midnight UTC stays together."""
+    if moment.tzinfo:
+        moment = moment.astimezone(datetime.UTC)
+    if moment.time() == datetime.time():  # a date with no time of day
+        return moment.date()
+    return (moment + datetime.timedelta(hours=longitude / 15)).date()
+
+
+@dataclass
+class Findings:
+    """What a source has found so far."""
+
+    settings: ImagerySettings
+    products: list[Product] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def damaged(self, file: object, place: str, fault: object) -> None:
+        skipped = self.settings.skip_damaged
+        (self.warnings if skipped else self.problems).append(
+            damage_report(file, place, fault, skipped=skipped)
+        )
