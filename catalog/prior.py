@@ -48,6 +48,15 @@ def read_prior(path: Path, legend: Legend) -> tuple[float, ...]:
     return (*crops, sum(found.values()))
 
 
+def check_replaceable(path: Path) -> None:
+    """Only an earlier prior may be written over."""
+    if path.exists() and path.stat().st_size:
+        try:
+            load_settings(path, _PriorFile)
+        except InputError:
+            raise InputError(problem(path, "", "exists and is not a prior", "Give another name")) from None
+
+
 def write_prior(path: Path, legend: Legend, parameters: Sequence[float], *, origin: str) -> None:
     """Write the parameters by name. ``origin`` is a line of comment that says what they were fitted to."""
     lines = [f"# Dirichlet prior on cluster purities, {origin}.", f"format = {FORMAT}", "", "[parameters]"]

@@ -1,25 +1,33 @@
 """Repeating a method's sampling against a truth map, and scoring what comes out."""
 
-import hashlib
+from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.special import stdtrit
 
 from cropdots.methods.arrays import Arrays, Floats, Ints
 from cropdots.methods.sampling import driver
-from cropdots.methods.sampling.base import Method, Options, Sample
+from cropdots.methods.sampling.base import Estimate, Method, Options, Sample
+from cropdots.methods.sampling.fallible import UNCORRECTED, FallibleAnalyst, Mistakes
 
 
 @dataclass(frozen=True)
 class Draws:
-    """(repeats, categories): each repeat's estimate, NaN if no dot had a category, and the dots it spent."""
+    """(repeats, categories): each repeat's estimate, NaN if no dot had a category, and the dots it spent.
+
+    ``notes`` are those that every repeat had. ``uncorrected`` is the share of the repeats whose checks of a
+    fallible analyst could not bear a correction.
+    """
 
     proportion: Floats
     se: Floats
     low: Floats
     high: Floats
     spent: Floats
+    notes: tuple[str, ...]
+    uncorrected: float
 
 
 @dataclass(frozen=True)
@@ -52,18 +60,25 @@ def true_shares(truth: Ints, categories: int) -> Floats:
     return shares
 
 
-def fallible(truth: Ints, confusion: Floats, *, seed: int, segment: str) -> driver.Analyst:
-    """An analyst who calls category i by the name j with chance ``confusion[i, j]``, dot by dot."""
-    name = hashlib.sha256(f"mistakes in {segment}".encode()).digest()
-    rng = np.random.default_rng([int.from_bytes(name[:16], "big"), seed])
-    steps = confusion.cumsum(axis=1)[:, :-1]
-
-    def answer(pixels: Ints) -> Ints:
-        right = truth[pixels]
-        said = (rng.random((len(pixels), 1)) >= steps[np.maximum(right, 0)]).sum(axis=1)
-        return np.where(right >= 0, said, right)
-
-    return answer
+def _run(
+    method: Method,
+    prepared: Arrays,
+    truth: Ints,
+    options: Options,
+    *,
+    segment: str,
+    seed: int,
+    mistakes: Mistakes | None,
+) -> tuple[Estimate | None, int]:
+    """One run's estimate, and the dots that it spent."""
+    pixels = len(truth)
+    reader = FallibleAnalyst(truth, mistakes, seed=seed, segment=segment) if mistakes else None
+    analyst: driver.Analyst = reader.answer if reader else truth.__getitem__
+    sample = driver.advance(
+        method, prepared, Sample(), options, pixels=pixels, seed=seed, segment=segment, analyst=analyst
+    )
+    found = driver.estimate(method, prepared, sample, options, pixels=pixels)
+    return reader.corrected(found) if reader and found else found, len(sample.labels)
 
 
 def repeat(
@@ -75,38 +90,27 @@ def repeat(
     segment: str,
     seed: int,
     repeats: int,
-    confusion: Floats | None = None,
+    mistakes: Mistakes | None = None,
 ) -> Draws:
     """Sample ``repeats`` times; repeat k is the run with ``seed + k``.
 
-    A method for one crop spends the whole budget on each category in turn. With ``confusion`` the analyst
-    is ``fallible``.
+    A method for one crop spends the whole budget on each category in turn.
     """
     table = np.full((5, repeats, options.categories), np.nan)
     turns = [(options, slice(None))]
     if method.one_crop:
         turns = [(replace(options, crop=crop), slice(crop, crop + 1)) for crop in range(options.categories)]
-    for k in range(repeats):
-        for turn, columns in turns:
-            analyst: driver.Analyst = truth.__getitem__
-            if confusion is not None:
-                analyst = fallible(truth, confusion, seed=seed + k, segment=segment)
-            sample = driver.advance(
-                method,
-                prepared,
-                Sample(),
-                turn,
-                pixels=len(truth),
-                seed=seed + k,
-                segment=segment,
-                analyst=analyst,
-            )
-            table[4, k, columns] = len(sample.labels)
-            if found := driver.estimate(method, prepared, sample, turn, pixels=len(truth)):
-                table[:4, k, columns] = np.array([found.proportion, found.se, found.low, found.high])[
-                    :, columns
-                ]
-    return Draws(*table)
+    notes: Counter[str] = Counter()
+    for k, (turn, columns) in product(range(repeats), turns):
+        found, table[4, k, columns] = _run(
+            method, prepared, truth, turn, segment=segment, seed=seed + k, mistakes=mistakes
+        )
+        if found:
+            table[:4, k, columns] = np.array([found.proportion, found.se, found.low, found.high])[:, columns]
+            notes.update(found.notes)
+    proportion, se, low, high, spent = table
+    always = tuple(note for note, count in notes.items() if count == repeats * len(turns))
+    return Draws(proportion, se, low, high, spent, always, notes[UNCORRECTED] / (repeats * len(turns)))
 
 
 def _ratio(top: Floats, bottom: Floats | Ints) -> Floats:

@@ -132,6 +132,6 @@ class Dirichlet(Adaptive):
         source = "the prior of the file" if options.prior else "a prior made from the first wave"
         return noted(
             tally.estimate(tally.weights @ purity, errors.mse),
-            f"biased towards {source}, by an estimated {np.abs(errors.bias).max():.3f} at most; "
-            "the error includes that",
+            f"biased towards {source}",
+            f"the error includes an estimated bias of up to {np.abs(errors.bias).max():.3f}",
         )

@@ -23,8 +23,9 @@ class Quadratic:
     def _coefficients(self) -> tuple[float, float, float]:
         return 6, 12 * (self.mean - 1), 5 - 6 * self.mean
 
-    def density(self, purity: Floats) -> Floats:
-        return np.polyval(self._coefficients, purity)
+    def cumulative(self, purity: Floats) -> Floats:
+        a, b, c = self._coefficients
+        return purity * (c + purity * (b / 2 + purity * a / 3))
 
     def posterior_mean(self, dots: Floats, hits: Floats) -> Floats:
         """Equation 21."""
@@ -45,10 +46,11 @@ class Exponential:
         small = min(self.mean, 1 - self.mean)
         return (1 - 4 * small) / (1 - 2 * small)
 
-    def density(self, purity: Floats) -> Floats:
-        alpha = self._alpha
-        density: Floats = (1 - alpha) / alpha * ((1 - purity if self.mean > 0.5 else purity) ** -alpha - 1)
-        return density
+    def cumulative(self, purity: Floats) -> Floats:
+        alpha, flipped = self._alpha, self.mean > 0.5
+        rare = 1 - purity if flipped else purity
+        below: Floats = (rare ** (1 - alpha) - (1 - alpha) * rare) / alpha
+        return 1 - below if flipped else below
 
     def posterior_mean(self, dots: Floats, hits: Floats) -> Floats:
         """Equation 23, with the first term of its numerator multiplied by gamma 1 as it must be."""
