@@ -1,7 +1,6 @@
 """The segments of a season."""
 
 import hashlib
-import json
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +15,11 @@ from cropdots.catalog.grid import Grid
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import MAX_LISTED, notice, shortened, some
 from cropdots.catalog.outlines import burn, crs_text, polygonal, reprojected, true_hectares, unwrapped
-from cropdots.catalog.text import read_text
+from cropdots.catalog.tables import field_text
+from cropdots.catalog.text import read_json
 from cropdots.catalog.vectors import (
     choose_layers,
     field_names,
-    field_text,
     find_field,
     missing_field,
     read_vector,
@@ -164,7 +163,7 @@ def _feature_ids(frame: "GeoDataFrame", settings: "SegmentSettings") -> list[str
             return [str(key) for key in frame.index]
     if suffix in (".geojson", ".json"):
         with suppress(ValueError, KeyError, TypeError):
-            return [field_text(feature["id"]) for feature in json.loads(read_text(settings.path))["features"]]
+            return [field_text(feature["id"]) for feature in read_json(settings.path)["features"]]
     return []
 
 

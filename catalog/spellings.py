@@ -37,7 +37,8 @@ _MONTHS = (
     "december dezember décembre diciembre dezembro dicembre",
 )
 _TIME = re.compile(
-    r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=\d{8})t\d{6}) ?(?:[ap]m)? ?(?:z|utc|[+-]\d\d:?(?:\d\d)?)?$"
+    r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=\d{8})t\d{6})"
+    r" ?(?:[ap]m)? ?(?:z|utc|[+-]\d\d:?(?:\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from cropdots.catalog.files import replacing
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import shortened, some
-from cropdots.catalog.sheets import Numeral, Sheet, guarded, open_sheets
+from cropdots.catalog.sheets import Numeral, Sheet, guarded, open_sheets, trimmed
 from cropdots.catalog.spellings import POINT, date_readings, number_readings
 from cropdots.methods.errors import InputError, problem
 
@@ -45,7 +45,7 @@ class Table:
     def conventions(
         self, columns: tuple[str, ...], read: Callable[[str], Mapping[str, Any]]
     ) -> set[str] | None:
-        """The conventions under which every readable cell of the columns makes sense; None with no such cell."""
+        """The conventions that fit every readable cell of the columns; None if there is no such cell."""
         if (columns, read) not in self._conventions:
             cells = (row.text(column) for row in self.rows for column in columns)
             texts = {cell for cell in cells if not isinstance(cell, Numeral)}
@@ -147,7 +147,7 @@ def read_table(
     header = _find_header(path, open_sheets(path, known), required, optional)
     asked = {column_key(name): name for name in (*required, *optional)}
     names = [asked.get(column_key(cell), str(cell)) for cell in header.cells]
-    _check_header(path, header, names, required, optional)
+    _check_header(path, f"row {header.line}", names, required, optional)
     columns = tuple(dict.fromkeys(filter(None, names)))
     table = Table(path, columns, header.sheet.separator, _asked=tuple(asked.values()))
     problems = []
@@ -173,6 +173,25 @@ def read_table(
             table.rows.append(row)
     if problems:
         raise InputError(*shortened(path, problems))
+    return table
+
+
+def table_of(
+    path: Path, records: Sequence[Mapping[str, Any]], required: Sequence[str], optional: Sequence[str] = ()
+) -> Table:
+    """The fields of a vector file's features as a table. Rows are numbered as the features are."""
+    if len(records) > MAX_ROWS:
+        raise _too_long(path)
+    asked = {column_key(name): name for name in (*required, *optional)}
+    fields = dict.fromkeys(key for record in records for key in record)
+    names = {key: asked.get(column_key(key), key) for key in fields}
+    if records:
+        _check_header(path, "", list(names.values()), required, optional)
+    table = Table(path, tuple(names.values()), _asked=tuple(asked.values()))
+    for number, record in enumerate(records, 1):
+        table.rows.append(
+            Row(table, number, {names[key]: field_text(value) for key, value in record.items()})
+        )
     return table
 
 
@@ -208,20 +227,19 @@ def _find_header(
 
 
 def _check_header(
-    path: Path, header: _Header, names: list[str], required: Sequence[str], optional: Sequence[str]
+    path: Path, place: str, names: list[str], required: Sequence[str], optional: Sequence[str]
 ) -> None:
-    place = f"row {header.line}"
     problems = [
         problem(path, place, f"there are {names.count(name)} columns named '{name}'", "Keep one of them")
         for name in dict.fromkeys((*required, *optional))
         if names.count(name) > 1
     ]
     spare = {fold(name): name for name in names if name and name not in (*required, *optional)}
-    found = some([f"'{cell[:40]}'" for cell in header.cells if cell], 15)
+    found = some([f"'{name[:40]}'" for name in names if name], 15)
     for name in required:
         if name not in names:
             near = difflib.get_close_matches(name, spare, 1)
-            cure = f"If '{spare[near[0]]}' is meant, rename it" if near else "Add it to the header row"
+            cure = f"If '{spare[near[0]]}' is meant, rename it" if near else "Add it"
             problems.append(problem(path, place, f"the column '{name}' is missing; found {found}", cure))
     if problems:
         raise InputError(*problems)
@@ -231,6 +249,17 @@ def plain_value(value: Any) -> Any:
     """A cell's value as a built-in type, and None for NaN."""
     value = value.item() if hasattr(value, "item") else value
     return None if value != value else value
+
+
+def field_text(value: Any) -> str:
+    """A typed value as text: 7.0 is "7", and a null is blank."""
+    if isinstance(value, str):
+        return trimmed(value)
+    if str(value) in ("<NA>", "NaT") or (value := plain_value(value)) is None:
+        return ""
+    if isinstance(value, float):
+        return Numeral(int(value) if value.is_integer() else value)
+    return str(value)
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:

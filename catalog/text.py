@@ -1,9 +1,11 @@
 """Decoding the text files that people save."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import notice
@@ -23,7 +25,7 @@ _CODE_PAGES = (
 )
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Read as Windows-1252, other scripts give runs of accented letters, and other code pages symbols in words.
-_NOT_WESTERN = re.compile(r"\ufffd|[À-ÿ]{4}|[a-z][ƒ†‡ˆ‰‹›˜¢£¤¥¦§¨¬¯±³¶¸¹¼½¾ŠŒŽŸÀ-Þ][a-z]")
+_NOT_WESTERN = re.compile(r"\ufffd|[À-ÿ]{4}|[a-z][ƒ†‡ˆ‰‹›˜¢£¤¥¦§¨¬¯±³¶¸¹¼½¾ŠŒŽŸÀ-Þ][a-z]")  # noqa: RUF001
 
 
 def read_bytes(path: Path) -> bytes:
@@ -41,6 +43,19 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path, *, known: Iterable[str] = ()) -> str:
     """Read and `decode` a file."""
     return decode(read_bytes(path), path, known=known)
+
+
+def read_json(path: Path) -> Any:
+    """Read and parse a JSON file."""
+    try:
+        return json.loads(read_text(path), strict=False)
+    except json.JSONDecodeError as error:
+        place, fault = f"line {error.lineno}, column {error.colno}", f"not valid JSON: {error.msg}"
+        raise InputError(problem(path, place, fault, "Correct it, or export the file again")) from None
+    except RecursionError:
+        raise InputError(
+            problem(path, "", "is nested too deeply", "Check that it is the right file")
+        ) from None
 
 
 def decode(raw: bytes, path: Path, *, known: Iterable[str] = ()) -> str:

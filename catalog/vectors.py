@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cropdots.catalog.archives import check_packed_document, is_archive, list_members
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import some
-from cropdots.catalog.sheets import trimmed
-from cropdots.catalog.tables import column_key, plain_value
+from cropdots.catalog.tables import column_key, field_text
 from cropdots.catalog.text import MAX_TEXT_BYTES, read_text
 from cropdots.methods.errors import InputError, problem
 
@@ -114,7 +113,21 @@ def read_layers(
     return frame
 
 
-def _read(layer: Layer, within: Bounds | None, first: int | None) -> "GeoDataFrame":
+def read_values(layers: list[Layer], field: str) -> tuple[Any, Bounds]:
+    """One field of every feature as a series, and the bounds of them all, without building geometries."""
+    import pandas as pd
+    import pyogrio
+
+    with _explained(layers[0].file):
+        if layers[0].suffix in (*_PARQUET, *_JSON, *_KML):
+            frame = pd.concat([_read(layer) for layer in layers])
+            return frame[field], tuple(frame.total_bounds.tolist())
+        address, name = layers[0].address, layers[0].name
+        values = pyogrio.read_dataframe(address, layer=name, columns=[field], read_geometry=False)[field]
+        return values, pyogrio.read_info(address, layer=name, force_total_bounds=True)["total_bounds"]
+
+
+def _read(layer: Layer, within: Bounds | None = None, first: int | None = None) -> "GeoDataFrame":
     import geopandas
     import pyogrio
 
@@ -190,13 +203,6 @@ def missing_field(path: Path, fields: list[str], name: str, setting: str) -> str
     hint = f", such as '{find_field(fields, near[0])}'" if near else ""
     fault = f"there is no field '{name}'; the fields are {some(fields, 20) or 'none'}"
     return problem(path, "", fault, f"Set {setting} to the right one{hint}")
-
-
-def field_text(value: Any) -> str:
-    """A field's value as text: 7.0 is "7", and a null is blank."""
-    if str(value) in ("<NA>", "NaT") or (value := plain_value(value)) is None:
-        return ""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else trimmed(str(value))
 
 
 @contextmanager
