@@ -95,7 +95,7 @@ class Method(ABC):
     ) -> Wave | None:
         """Draw the next wave, or return None if the sample is finished. No dot is open, none is drawn twice.
 
-        ``prepared`` may come from newer imagery than earlier waves did, and ``options.dots`` may have changed.
+        ``prepared`` may come from newer imagery than earlier waves did, and ``options`` may have changed.
         """
 
     @abstractmethod

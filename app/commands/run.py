@@ -1,0 +1,56 @@
+"""``run`` and ``reprocess``."""
+
+from typing import Annotated
+
+from cyclopts import Parameter
+from cyclopts.validators import Number
+
+from cropdots.app.commands.options import Out, Scheduler, SeasonFile, Verbose, Workers
+
+
+def run(
+    season: SeasonFile,
+    *,
+    out: Out = None,
+    seed: Annotated[int | None, Parameter(validator=Number(gte=0, lt=2**62))] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+) -> int:
+    """Do what is not yet done, and publish.
+
+    Exits with 0 when done or waiting for labels, 1 when some segments failed, and 2 on bad input.
+
+    Parameters
+    ----------
+    seed
+        Draw the dots with this seed instead of the season file's.
+    """
+    from cropdots.app import closing
+    from cropdots.app.progress import watched_run
+    from cropdots.flows.season import Machinery
+
+    outcome = watched_run(season, out, Machinery(workers, scheduler, verbose), seed=seed)
+    closing.print_estimates(outcome.run)
+    return closing.print_ending(outcome, season, out)
+
+
+def reprocess(
+    season: SeasonFile,
+    segment: Annotated[list[str], Parameter(help="The ids of the segments.", consume_multiple=True)],
+    *,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+) -> int:
+    """Read and cluster some segments afresh, keep their dots and labels, publish, and print what changed."""
+    from cropdots.app import closing
+    from cropdots.app.console import say
+    from cropdots.app.progress import watched_run
+    from cropdots.flows.season import Machinery
+
+    redo = list(dict.fromkeys(segment))
+    outcome = watched_run(season, out, Machinery(workers, scheduler, verbose), redo=redo)
+    say(outcome.changes)
+    return closing.print_ending(outcome, season, out)

@@ -1,0 +1,129 @@
+"""Labels in the store: every answer ever given, and the rule that says which one counts."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from cropdots.catalog.draws import Dot
+from cropdots.catalog.keys import key_of
+from cropdots.catalog.legend import UNKNOWN_NAME, Legend
+from cropdots.catalog.records import Rules
+from cropdots.catalog.store import Store, now
+from cropdots.methods.sampling.base import OPEN, UNKNOWN
+
+Role = Literal["first", "second", "review", "check", "truth"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What somebody said of a dot. A label of None takes back that analyst's answer in that role."""
+
+    label: str | None
+    role: Role
+    analyst: str
+    source: str
+    note: str = ""
+    at: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The answers that stand for a dot, oldest first, in today's categories: one an analyst and role."""
+
+    answers: tuple[Answer, ...] = ()
+
+    def latest(self, *roles: Role) -> Answer | None:
+        """The latest answer in the first of ``roles`` that has one."""
+        return next((one for role in roles for one in reversed(self.answers) if one.role == role), None)
+
+    def counting(self, rules: Rules, *, truth: bool = True) -> Answer | None:
+        """The answer that the estimate uses. A person outranks the truth map.
+
+        A correction for mistakes starts from first readings; using the checks too would correct twice.
+        """
+        people = (
+            self.latest("first", "second", "check", "review")
+            if rules.correct
+            else self.latest("check", "review", "first", "second")
+        )
+        return people or (self.latest("truth") if truth else None)
+
+    @property
+    def readings(self) -> list[Answer]:
+        return [one for one in self.answers if one.role in ("first", "second")]
+
+    @property
+    def disputed(self) -> bool:
+        """Whether readers disagree and nobody has settled it."""
+        return len({one.label for one in self.readings}) > 1 and not self.latest("check", "review")
+
+    @property
+    def checked(self) -> Answer | None:
+        """The best knowledge of a dot that was chosen for a second look.
+
+        A review alone does not count: dots picked for being doubtful would overstate the mistakes.
+        """
+        second = self.latest("second")
+        return self.latest("check") or (second and (self.latest("review") or second))
+
+
+def code_of(answer: Answer | None, legend: Legend) -> int:
+    if answer is None or answer.label is None:
+        return OPEN
+    return UNKNOWN if answer.label == UNKNOWN_NAME else legend.names.index(answer.label)
+
+
+def name_of(code: int, legend: Legend) -> str:
+    return {OPEN: "", UNKNOWN: UNKNOWN_NAME}.get(code, legend.names[max(code, 0)])
+
+
+def add_answers(store: Store, legend: Legend, answers: Iterable[tuple[str, Dot, Answer]]) -> None:
+    """Store (segment, dot, answer)s, with the categories that the analyst chose from."""
+    categories = list(legend.as_table().items())
+    key = key_of(categories)
+    store.db.execute("INSERT OR IGNORE INTO legends VALUES (?, ?)", (key, json.dumps(categories)))
+    at = now()
+    rows = (
+        (dot.id, segment, dot.lon, dot.lat, one.label, one.role, one.analyst, one.source, one.note, key, at)
+        for segment, dot, one in answers
+    )
+    store.db.executemany("INSERT INTO labels VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+
+def verdicts(store: Store, legend: Legend, segment: str, sample: str | None) -> defaultdict[str, Verdict]:
+    """By dot: all that was labelled in a segment, and whatever was labelled at its sample's places."""
+    where = "segment = ? OR dot IN (SELECT dot FROM dots WHERE sample = ?)"
+    return _verdicts(store, legend, where, (segment, sample))
+
+
+def verdict(store: Store, legend: Legend, dot: str) -> Verdict:
+    return _verdicts(store, legend, "dot = ?", (dot,))[dot]
+
+
+def people_verdicts(store: Store, legend: Legend) -> defaultdict[str, Verdict]:
+    """By dot: everything that people, rather than truth maps, have said."""
+    return _verdicts(store, legend, "role != 'truth'", ())
+
+
+def _verdicts(
+    store: Store, legend: Legend, where: str, values: tuple[object, ...]
+) -> defaultdict[str, Verdict]:
+    rows = store.db.execute(
+        "SELECT dot, label, role, analyst, source, note, at, categories FROM labels"
+        f" JOIN legends ON legend = legends.id WHERE {where} ORDER BY labels.id",
+        values,
+    )
+    standing: dict[str, dict[tuple[str, str], Answer]] = defaultdict(dict)
+    for dot, label, role, analyst, source, note, at, categories in rows:
+        standing[dot].pop((role, analyst), None)
+        if label is not None and (label := _today(label, categories, legend)) is not None:
+            standing[dot][role, analyst] = Answer(label, role, analyst, source, note, at)
+    return defaultdict(Verdict, {dot: Verdict(tuple(found.values())) for dot, found in standing.items()})
+
+
+@lru_cache(maxsize=1024)
+def _today(label: str, categories: str, legend: Legend) -> str | None:
+    return legend.carry_over(label, Legend.of(dict(json.loads(categories))))

@@ -1,0 +1,148 @@
+"""The order of a season's run. Prefect and Dask start only when there is work for them."""
+
+import os
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from cropdots.catalog.frame import Frame, read_frame
+from cropdots.catalog.results import sole_writer
+from cropdots.catalog.season import Season
+from cropdots.catalog.store import Store, open_store
+from cropdots.catalog.truth import open_truth
+from cropdots.catalog.work import Work
+from cropdots.flows import server, workers
+from cropdots.methods.errors import InputError, problem
+from cropdots.tasks.agenda import agenda, stale_estimates
+from cropdots.tasks.changes import describe_changes, snapshot
+from cropdots.tasks.context import Context
+from cropdots.tasks.inputs import load_inputs
+from cropdots.tasks.jobs import CLUSTER, INGEST, Job, work_here
+from cropdots.tasks.options import rules_for
+from cropdots.tasks.publish import Run, publish
+
+FEW_ESTIMATES = 30
+"""Up to this many estimates from new labels take less time than starting Prefect would."""
+
+
+@dataclass(frozen=True)
+class Machinery:
+    """Where the work is done. No ``workers`` is one a core; 0 is this process, without Prefect or Dask."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    verbose: bool = False
+
+
+class Watcher:
+    """Told how a run is going."""
+
+    def warn(self, text: str) -> None: ...
+
+    def begin(self, segments: int) -> None: ...
+
+    def advance(self, segments: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A run, how many segments it worked on, and how and why those that it was asked to redo have changed."""
+
+    run: Run
+    computed: int
+    changes: str
+
+
+def run_season(
+    season: Season,
+    out: Path,
+    machinery: Machinery,
+    watcher: Watcher,
+    *,
+    seed: int | None = None,
+    redo: Collection[str] = (),
+) -> Outcome:
+    """Do what is not yet done, or ``redo`` some segments, and publish. Bad input changes nothing."""
+    inputs = load_inputs(season)
+    ids = {segment.id for segment in inputs.segments}
+    if strangers := [name for name in redo if name not in ids]:
+        cure = "`cropdots status` lists the segments"
+        raise InputError(
+            *(problem(season.segments.path, "", f"there is no segment '{n}'", cure) for n in strangers)
+        )
+    work = Work.of(season, out)
+    for warning in inputs.warnings:
+        watcher.warn(warning)
+    with _holding(out, watcher) as store:
+        written, given = store.meta("seeds") or (None, None)
+        if redo and written == season.sampling.seed:
+            seed = given  # the dots of `run --seed` stay
+        context = Context(season, out, work, rules_for(season, seed), inputs.truth)
+        before = snapshot(store, out, redo)
+        jobs = agenda(store, context, inputs, redo)
+        store.set_meta("seeds", [season.sampling.seed, seed])
+        watcher.begin(len(jobs))
+        heavy = len(jobs) > FEW_ESTIMATES or any(INGEST.is_due(job) or CLUSTER.is_due(job) for job in jobs)
+        if heavy and (machinery.workers != 0 or machinery.scheduler):
+            run = _in_flow(context, jobs, machinery, lambda: _finish(store, context, inputs.frame), watcher)
+        else:
+            for job in jobs:
+                work_here(store, job)
+                watcher.advance(1)
+            run = _finish(store, context, inputs.frame)
+        _sweep(store, work)
+        return Outcome(run, len(jobs), describe_changes(before, snapshot(store, out, redo)))
+
+
+def publish_labels(season: Season, out: Path) -> Run:
+    """Estimate again where labels have changed, and publish, under the last run's rules and imagery."""
+    with _holding(out, Watcher()) as store:
+        rules = store.rules
+        truth = open_truth(season) if rules.truth and season.truth else None
+        frame = read_frame(season.segments.frame) if season.segments.frame else None
+        return _finish(store, Context(season, out, Work.of(season, out), rules, truth), frame)
+
+
+@contextmanager
+def _holding(out: Path, watcher: Watcher) -> Iterator[Store]:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        fault = f"the output folder cannot be made ({error.strerror})"
+        raise InputError(problem(out, "", fault, "Give another with --out")) from None
+    waiting = f"Another run is at work in {out}. Waiting for it to end."
+    with sole_writer(out, lambda: watcher.warn(waiting)), open_store(out, create=True) as store:
+        yield store
+
+
+def _in_flow(
+    context: Context, jobs: list[Job], machinery: Machinery, finish: Callable[[], Run], watcher: Watcher
+) -> Run:
+    verbose = machinery.verbose
+    with ExitStack() as stack:
+        count = min(machinery.workers or _cores(), len(jobs))
+        target = machinery.scheduler or stack.enter_context(workers.start_own(count, verbose=verbose))
+        address = stack.enter_context(server.prefect_server(verbose=verbose))
+        pool = stack.enter_context(workers.connect(target, context.work, verbose=verbose))
+        from cropdots.flows.compute import compute
+
+        server.wait_until_ready(address)
+        return compute(context, jobs, pool, finish, watcher.advance, threads=count)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _finish(store: Store, context: Context, frame: Frame | None) -> Run:
+    """Take in the labels that came meanwhile, and publish."""
+    for job in stale_estimates(store, context):
+        work_here(store, job)
+    return publish(store, context, frame)
+
+
+def _sweep(store: Store, work: Work) -> None:
+    """Delete the work that this season's segments have outgrown, and what killed runs left half written."""
+    for path in work.unused([ref for record in store.records(listed=False) for ref in record.refs]):
+        work.remove(path)

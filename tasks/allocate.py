@@ -1,0 +1,112 @@
+"""Step 5: draw a segment's waves for as long as their dots get answers."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from cropdots.catalog.draws import Dot, add_waves, dots_of, waves_of
+from cropdots.catalog.grid import Grid
+from cropdots.catalog.keys import dot_id, key_of
+from cropdots.catalog.labels import code_of, verdicts
+from cropdots.catalog.records import Layout, Rules, SegmentRecord
+from cropdots.catalog.store import Store
+from cropdots.catalog.work import Work, unpack
+from cropdots.methods.arrays import Arrays, Ints
+from cropdots.methods.sampling import method_named
+from cropdots.methods.sampling.base import OPEN, Sample, Wave
+from cropdots.methods.sampling.driver import advance
+
+INSIDE = "inside_the_segment"
+"""The segment's mask, which travels with a method's prepared arrays."""
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A segment's sample so far, and the labels that the store has for its land, by dot."""
+
+    waves: tuple[Wave, ...]
+    dots: tuple[Dot, ...]
+    given: Mapping[str, int]
+
+    @property
+    def labels(self) -> list[int]:
+        return [self.given.get(dot.id, OPEN) for dot in self.dots]
+
+
+def sample_key(segment: str, layout: Layout, rules: Rules) -> str:
+    """What makes a sample a different one. Imagery, budget and categories do not: those keep the dots.
+
+    Stored samples are found by this key, so it must never change.
+    """
+    method = method_named(rules.method)
+    clustering = rules.clustering if method.uses_clusters else None
+    crop = rules.legend.names[rules.options.crop] if method.one_crop else None
+    return key_of(segment, asdict(layout.grid), layout.mask, rules.method, clustering, crop, rules.seed)
+
+
+def load_draw(store: Store, record: SegmentRecord, rules: Rules, *, designs: bool = True) -> Draw:
+    """Read a segment's sample. While the season has a truth map, that answers afresh where no person has."""
+    legend = rules.legend
+    with store.transaction(write=False):
+        found = verdicts(store, legend, record.id, record.sample)
+        answers = {dot: one.counting(rules, truth=not rules.truth) for dot, one in found.items()}
+        given = {dot: code_of(answer, legend) for dot, answer in answers.items() if answer}
+        waves = waves_of(store, record.sample) if designs else ()
+        return Draw(waves, tuple(dots_of(store, record.sample)), given)
+
+
+def allocate(
+    record: SegmentRecord, rules: Rules, prepared: Arrays, draw: Draw, truth: Ints | None
+) -> tuple[Draw, Sample]:
+    """Carry a sample on. Stored labels answer its dots, then the ``truth`` at each pixel if there is one."""
+    assert record.layout is not None
+    grid, places = record.layout.grid, np.flatnonzero(prepared[INSIDE])
+
+    def answer(names: list[str], pixels: Ints) -> Ints:
+        fallback = np.full(len(pixels), OPEN) if truth is None else truth[pixels]
+        return np.array([draw.given.get(*pair) for pair in zip(names, fallback, strict=True)], np.int64)
+
+    def analyst(pixels: Ints) -> Ints:
+        return answer([name for name, *_ in _locate(grid, places[pixels])], pixels)
+
+    pixels = np.array([dot.pixel for dot in draw.dots], np.int64)
+    sample = advance(
+        method_named(rules.method),
+        prepared,
+        Sample(draw.waves, answer([dot.id for dot in draw.dots], pixels)),
+        rules.options,
+        pixels=len(places),
+        seed=rules.seed,
+        segment=record.id,
+        analyst=analyst,
+    )
+    dots = list(draw.dots)
+    for number, wave in enumerate(sample.waves[len(draw.waves) :], len(draw.waves) + 1):
+        located = _locate(grid, places[wave.pixels])
+        for (name, *place), pixel, chance in zip(located, wave.pixels, wave.probabilities, strict=True):
+            row, col, lon, lat = place
+            dots.append(Dot(number, name, int(pixel), int(row), int(col), lon, lat, float(chance)))
+    return replace(draw, waves=sample.waves, dots=tuple(dots)), sample
+
+
+def _locate(grid: Grid, places: Ints) -> list[tuple[str, int, int, float, float]]:
+    rows, cols = np.divmod(places, grid.width)
+    lons, lats = grid.lonlat(rows, cols)
+    found = zip(rows.tolist(), cols.tolist(), lons.tolist(), lats.tolist(), strict=True)
+    return [(dot_id(lon, lat), row, col, round(lon, 8), round(lat, 8)) for row, col, lon, lat in found]
+
+
+def next_wave(store: Store, work: Work, record: SegmentRecord, rules: Rules) -> int:
+    """After people's labels: draw and store what is due, and return the number of dots now open."""
+    if rules.truth:
+        return 0
+    draw = load_draw(store, record, rules, designs=False)
+    ready = record.analysis and record.rules == rules.key and OPEN not in draw.labels
+    if record.analysis and ready and len(draw.dots) < rules.options.dots:
+        prepared = unpack(work.get(record.analysis.prepared))
+        draw, _ = allocate(record, rules, prepared, load_draw(store, record, rules), None)
+        with store.transaction():
+            add_waves(store, record, rules, draw.waves, draw.dots)
+        draw = load_draw(store, record, rules, designs=False)
+    return draw.labels.count(OPEN)

@@ -1,0 +1,133 @@
+"""Step 7: add the segments up, and switch results/ to the new run."""
+
+import platform
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import distribution, version
+from pathlib import Path
+from typing import Any
+
+from cropdots.catalog import results, runs
+from cropdots.catalog.exports import write_stac, write_tables
+from cropdots.catalog.frame import Frame
+from cropdots.catalog.keys import file_stem, key_of
+from cropdots.catalog.labels import people_verdicts
+from cropdots.catalog.records import SegmentRecord
+from cropdots.catalog.runs import Row
+from cropdots.catalog.store import Store
+from cropdots.tasks.aggregate import STATE_COLUMNS, state_rows
+from cropdots.tasks.context import Context
+from cropdots.tasks.dashboard import dashboard_data
+from cropdots.tasks.rows import SEGMENT_COLUMNS, check_counts, corrected, segment_rows
+
+LIBRARIES = ("cropdots", "numpy", "scipy", "scikit-learn", "scikit-image", "rasterio", "xarray", "zarr")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A published run.
+
+    Attributes
+    ----------
+    number
+        The ``run`` column of its rows.
+    results
+        The folder that shows it.
+    segments, states
+        The rows of ``segments.csv`` and ``states.csv``; None is a blank cell.
+    new
+        False if nothing had changed since the run before, which then still stands.
+    """
+
+    number: int
+    results: Path
+    segments: list[Row]
+    states: list[Row]
+    new: bool
+
+
+def publish(store: Store, context: Context, frame: Frame | None) -> Run:
+    """Publish what the store holds, unless results/ shows just that already."""
+    out, records = context.out, store.records()
+    segments, states = _rows(store, context, records, frame)
+    refs = [ref.digest for record in records for ref in record.refs]
+    settings = context.season.model_dump(mode="json", exclude_none=True)
+    key = key_of(version("cropdots"), context.season.name, context.work.remote, segments, states, refs)
+    shown = results.showing(out)
+    history = runs.past_runs(store, shown)
+    new = not (history and (history[-1].id, history[-1].key) == (shown, key) and results.is_whole(out))
+    if shown is not None:
+        runs.mark_published(store, shown)
+    if new:
+        counts = Counter(row["status"] for row in segments[:: context.rules.options.categories])
+        summary = {status: counts[status] for status in ("done", "waiting", "failed")}
+        summary |= {"seed": context.rules.seed}
+        number = runs.begin_run(store, key, summary, states, segments)
+        history = runs.past_runs(store, number)
+    latest = history[-1]
+    run = Run(latest.id, out / results.RESULTS, runs.segment_rows(store, latest.id), latest.states, new)
+    if new:
+        provenance = {
+            "at": latest.at,
+            "simulated": context.season.simulated,
+            "seed": context.rules.seed,
+            "settings": _without_secrets(settings),
+            "versions": {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}},
+            "inputs": store.meta("inputs"),
+        }
+        with results.next_results(out, run.number, provenance) as folder:
+            _write(folder, context, run, records)
+            data = dashboard_data(store, context, records, run.segments, history, frame)
+            (folder / "report.html").write_text(_renderer()(data), encoding="utf-8")
+        runs.mark_published(store, run.number)
+    return run
+
+
+def _rows(
+    store: Store, context: Context, records: list[SegmentRecord], frame: Frame | None
+) -> tuple[list[Row], list[Row]]:
+    rules = context.rules
+    groups = [segment_rows(record, rules) for record in records]
+    checks = check_counts(people_verdicts(store, rules.legend).values(), rules) if rules.correct else None
+    plain = [row for group in groups for row in group]
+    states = state_rows(plain, frame, expansion=context.season.segments.expansion, checks=checks)
+    segments = plain if checks is None else [row for group in groups for row in corrected(group, checks)]
+    if context.season.simulated:
+        for row in (*segments, *states):
+            row["note"] = "; ".join(filter(None, ["simulated data", row["note"]]))
+    return segments, states
+
+
+def _write(folder: Path, context: Context, run: Run, records: list[SegmentRecord]) -> None:
+    cut = STATE_COLUMNS.index("missing") + 1
+    state_columns = (*STATE_COLUMNS[:cut], "run", *STATE_COLUMNS[cut:])
+    tables = {"segments": (SEGMENT_COLUMNS, run.segments), "states": (state_columns, run.states)}
+    write_tables(folder, tables, records)
+    for name in ("maps", "clusters"):
+        (folder / name).mkdir()
+    for record in records:
+        stem = file_stem(record.id)
+        if record.analysis and not record.error:
+            (folder / "clusters" / f"{stem}.json").write_bytes(context.work.get(record.analysis.statistics))
+        if record.result and record.result.map and not record.error:
+            (folder / "maps" / f"{stem}.tif").write_bytes(context.work.get(record.result.map))
+    title = context.season.name + (" (simulated data)" if context.season.simulated else "")
+    write_stac(folder, title, records, context.work)
+
+
+def _without_secrets(settings: Any) -> Any:
+    """Addresses lose their password and query, which may hold a key."""
+    if isinstance(settings, dict):
+        return {key: _without_secrets(value) for key, value in settings.items()}
+    if isinstance(settings, str) and "://" in settings:
+        scheme, _, rest = settings.partition("?")[0].partition("://")
+        return f"{scheme}://{rest.rpartition('@')[2]}"
+    return settings
+
+
+def _renderer() -> Callable[[dict[str, Any]], str]:
+    """The page belongs to the top layer, which this one cannot import, so the package names it."""
+    (entry,) = distribution("cropdots").entry_points.select(group="cropdots.pages", name="report")
+    render: Callable[[dict[str, Any]], str] = entry.load()
+    return render
