@@ -65,7 +65,7 @@ def read_stats(path: Path) -> ClusterStats:
 
 
 def _foreign(path: Path, fault: str) -> InputError:
-    cure = "Give a file from a run's results/clusters, or cluster statistics from VICAR's CLUSAN, STATS or USTATS"
+    cure = "Give a file from a run's results/clusters, or statistics from VICAR's CLUSAN, STATS or USTATS"
     return InputError(problem(path, "", fault, cure))
 
 
@@ -148,7 +148,7 @@ def _unpack(path: Path, counts: Floats, means: Floats, triangles: Floats) -> Clu
 
 
 def _from_sds(path: Path, file: Vicar) -> ClusterStats:
-    """One record a cluster, in four-byte words: two of name, d means, the count, d (d + 1) / 2 covariances."""
+    """One record a cluster, in four-byte words: two of name, d means, the count, d(d+1)/2 covariances."""
     form = file.system.text("FORMAT")
     if form not in ("FULL", "BYTE"):
         raise _foreign(path, f"is a VICAR image with FORMAT={form!r}, where statistics have FULL or BYTE")

@@ -1,4 +1,4 @@
-"""VICAR files: the label, the records, and IBIS-2 tables. No size in a label is trusted beyond the file's own."""
+"""VICAR files: the label, the records, and IBIS-2 tables. Every size is checked against the file's."""
 
 import re
 from dataclasses import dataclass

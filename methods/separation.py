@@ -12,7 +12,7 @@ SINGULAR = 1e-6  # A correlation matrix's smallest eigenvalue. Files hold covari
 
 @dataclass(frozen=True)
 class ClusterStats:
-    """Counts (k,), means (k, d) and covariances (k, d, d) with divisor n - 1. ``bands`` is empty if unknown."""
+    """Counts (k,), means (k, d) and covariances (k, d, d) with divisor n - 1. ``bands`` may be empty."""
 
     counts: Ints
     means: Floats
@@ -68,7 +68,7 @@ def _inverses(covariances: Floats) -> Floats:
 
 
 def _band_terms(one: ClusterStats, index: int, others: ClusterStats, start: int = 0) -> Floats:
-    """delta_k w_k, where S w = delta, for one cluster against the others from ``start``. A row sums to D^2."""
+    """delta_k w_k, where S w = delta, for one cluster against others from ``start``. A row sums to D^2."""
     count, counts = float(one.counts[index]), others.counts[start:].astype(np.float64)
     freedom = np.where((count > 0) & (counts > 0) & (count + counts > 2), count + counts - 2, np.nan)
     scatter = (count - 1) * one.covariances[index] + (counts - 1)[:, None, None] * others.covariances[start:]
@@ -83,8 +83,8 @@ def separation(stats: ClusterStats, *, midpoint: bool = False) -> Separation:
 
     D is the Mahalanobis distance in the pair's pooled covariance. With N the pair's pixels and d the bands,
     confidence = Phi((D - mu) / sqrt(10 N^-1.08)) and mu = sqrt(3 / (3x^2 - 3x + 1)) + 25 (d - 1) / N.
-    The cut is at x = a1 / (a1 + a2), where a_i is the distance in cluster i's own covariance; or at 0.5 if that
-    is undefined or ``midpoint`` is set. Both matrices are symmetric, with zeros on the diagonal.
+    The cut is at x = a1 / (a1 + a2), where a_i is the distance in cluster i's own covariance; or at 0.5 if
+    that is undefined or ``midpoint`` is set. Both matrices are symmetric, with zeros on the diagonal.
     """
     count, bands = stats.means.shape
     distance, confidence = np.zeros((2, count, count))

@@ -10,10 +10,11 @@ from cropdots.methods.clustering.mixture import Mixture, improve, posterior, ter
 from cropdots.methods.clustering.pixels import spread
 
 LEVEL = 0.01
-ROUNDS = 10
+ROUNDS = 15
 STEPS = 8
 TRIAL_STEPS = 10
 TRIAL_PIXELS = 1500
+TRIMS = 3
 
 
 def departures(whitened: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -43,7 +44,7 @@ def departures(whitened: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class _Search:
-    """The sample and the rules: a component holds ``fewest`` pixels, and adds ``price`` to the log-likelihood."""
+    """The sample and the rules: a component must hold ``fewest`` pixels and add ``price`` log-likelihood."""
 
     pixels: Floats
     terms: Floats
@@ -54,8 +55,12 @@ class _Search:
     def logs(self, sums: Floats, terms: Floats) -> Floats:
         return Mixture.of(sums, self.floor).log_densities(terms)
 
-    def split(self, shares: Floats) -> tuple[float, Floats] | None:
-        """The gain and the two children of one component's best trial split, if it is worth its price."""
+    def split(self, shares: Floats, trims: int = TRIMS) -> tuple[float, Floats] | None:
+        """The gain and the two children of one component's best trial split, if it is worth its price.
+
+        A few stray pixels, such as unmasked cloud, draw every trial to themselves and would end the search.
+        So when the best trial cuts off a child too small to keep, the rest is tried without that child.
+        """
         count = float(shares.sum())
         members = np.flatnonzero(shares > 0.05)
         if count < 2 * self.fewest or len(members) < 2:
@@ -79,15 +84,20 @@ class _Search:
             sums = halves.reshape(len(sums), -1) @ weighted
         children = sums.reshape(2, len(sides), -1) * scale
         gains = (likelihood - self.logs(whole, terms)) @ weights * scale
-        gains[children[:, :, 0].min(axis=0) < self.fewest] = -np.inf
-        best = gains.argmax()
-        return (float(gains[best]), children[:, best]) if gains[best] > self.price else None
+        viable = np.where(children[:, :, 0].min(axis=0) >= self.fewest, gains, -np.inf)
+        if viable.max() > self.price:
+            return float(viable.max()), children[:, viable.argmax()]
+        if not trims or gains.max() <= self.price:
+            return None
+        pair = children[:, gains.argmax()]
+        return self.split(shares * posterior(self.logs(pair, self.terms))[0][pair[:, 0].argmax()], trims - 1)
 
     def grow(self, sums: Floats, room: int) -> Floats:
-        """Split up to ``room`` components, those that gain most."""
+        """Split up to ``room`` components, best first, if they gain at least half what the best does."""
         shares = posterior(self.logs(sums, self.terms))[0]
         splits = {index: split for index, row in enumerate(shares) if (split := self.split(row))}
-        chosen = sorted(splits, key=lambda index: -splits[index][0])[:room]
+        ranked = sorted(splits, key=lambda index: -splits[index][0])[:room]
+        chosen = [index for index in ranked if splits[index][0] >= splits[ranked[0]][0] / 2]
         return np.vstack([np.delete(sums, chosen, axis=0), *(splits[index][1] for index in chosen)])
 
     def settle(self, sums: Floats) -> Floats:
@@ -128,7 +138,7 @@ def find_mixture(
         terms,
         floor,
         fewest=max(min_share * count, pixels.shape[1] + 1),
-        price=max(penalty * count, parameters / 2 * np.log(count)),
+        price=max(penalty * pixels.size, parameters / 2 * np.log(count)),
     )
     sums = terms.sum(axis=1, dtype=np.float64)[None]
     for _ in range(ROUNDS):

@@ -97,7 +97,7 @@ def prune(tests: Floats, centres: Floats, fewest: int) -> Floats:
 
 
 def _label_boundaries(pixels: Floats, mask: Bools, labels: Ints, centres: Floats) -> None:
-    """Give each pixel at -1 the nearest of the centres that fields in its 3 x 3 window have, or else of all."""
+    """Give each pixel at -1 the nearest centre of the fields in its 3 x 3 window, or else of all."""
     width = mask.shape[1] + 2
     places = np.flatnonzero(np.pad(mask, 1))
     image = np.full((mask.shape[0] + 2) * width, -1)
@@ -113,11 +113,11 @@ def _label_boundaries(pixels: Floats, mask: Bools, labels: Ints, centres: Floats
 
 
 class Amoeba(Clusterer):
-    """Spatial and spectral clustering, after AMOEBA in Lennington and Johnson (1979). It uses no random numbers.
+    """Spatial and spectral clustering after AMOEBA (Lennington and Johnson, 1979), with no random numbers.
 
-    It finds fields, starts a centre at each of the largest, and removes centres so that pixels of one field stay
-    together and pixels of different fields stay apart. Distances are Euclidean, so the features need a common
-    unit. A label depends on the pixel's neighbours, so there is no ``predict``.
+    It finds fields, starts a centre at each of the largest, and removes centres so that pixels of one field
+    stay together and pixels of different fields stay apart. Distances are Euclidean, so the features need a
+    common unit. A label depends on the pixel's neighbours, so there is no ``predict``.
 
     With fewer than ``min_clusters`` distinct fields the method does not apply. The clusters are then those of
     k-means with ``min_clusters`` centres, and ``spatial_`` is False.

@@ -14,10 +14,19 @@ from cropdots.methods.scene import Scene
 
 FARTHEST = 30  # Standard deviations. A pixel beyond is moved in, to keep float32 exact enough.
 LEAST_VARIANCE = 1e-4  # Of a feature's variance.
+SAMPLE = 6000
+MOST_FEATURES = 10
+DETAIL = 0.25  # Of the features' deviation. Finer differences part fields of one crop more often than crops.
+
+
+def _deviations(pixels: Floats) -> Floats:
+    """Each feature's SD, taken from its 5% and 95% points where they differ, so that strays do not count."""
+    low, high = np.quantile(pixels, [0.05, 0.95], axis=0)
+    return np.where(high > low, (high - low) / 3.29, (pixels - low).std(axis=0))
 
 
 class Classy(SpectralClusterer):
-    """An adaptive normal mixture, after CLASSY in Lennington and Johnson (1979). It uses no random numbers.
+    """An adaptive normal mixture after CLASSY (Lennington and Johnson, 1979). It uses no random numbers.
 
     It starts with one cluster, splits those that skewness and kurtosis show not to be normal while the
     likelihood gains enough, joins those that add little, and eliminates the tiny.
@@ -29,9 +38,10 @@ class Classy(SpectralClusterer):
     min_share
         A cluster with a smaller share of the pixels is eliminated.
     penalty
-        The log-likelihood per pixel that a split must gain; never less than BIC asks. Lower gives more clusters.
+        The log-likelihood that a split must gain, per pixel and feature; never less than BIC asks.
+        Lower gives more clusters.
     unit
-        The step to which the features were measured. ``unit**2 / 12`` is added to each variance.
+        The smallest difference in a feature that matters. ``unit**2 / 12`` is added to each variance.
     max_samples
         The mixture is fitted to at most this many pixels, evenly spread. All pixels are labelled.
 
@@ -48,9 +58,9 @@ class Classy(SpectralClusterer):
         *,
         max_clusters: int = 15,
         min_share: float = 0.02,
-        penalty: float = 0.05,
+        penalty: float = 0.005,
         unit: float = 0.0,
-        max_samples: int = 6000,
+        max_samples: int = SAMPLE,
     ) -> None:
         self.max_clusters = max_clusters
         self.min_share = min_share
@@ -65,9 +75,9 @@ class Classy(SpectralClusterer):
         require(self, "min_share", least=0, most=1)
         pixels = self._training_pixels(X)
         sample = pixels[spread(len(pixels), self.max_samples)].astype(np.float64)
-        low, self._centre, high = np.quantile(sample, [0.05, 0.5, 0.95], axis=0)
-        scale = np.maximum(np.where(high > low, (high - low) / 3.29, sample.std(axis=0)), self.unit)
-        self._scale = np.where(np.ptp(sample, axis=0) > 0, scale, max(self.unit, 1.0))
+        self._centre = np.median(sample, axis=0)
+        scale = np.maximum(_deviations(sample), self.unit)
+        self._scale = np.where(scale > 0, scale, 1.0)
         with one_thread():
             self._mixture = find_mixture(
                 self._standard(sample),
@@ -97,5 +107,16 @@ class Classy(SpectralClusterer):
 
 
 def cluster(scene: Scene) -> Ints:
-    """CLASSY on the scene's features."""
-    return Classy(unit=scene.unit).fit(scene.features[scene.seen]).labels_
+    """CLASSY on the scene's features, blind to differences under one count or a quarter of their SD.
+
+    BIC's price for a cluster grows with the square of the number of features, so a long series of dates is
+    cut to its leading principal components.
+    """
+    pixels = scene.features[scene.seen]
+    rows = spread(len(pixels), SAMPLE)
+    if pixels.shape[1] > MOST_FEATURES:
+        with one_thread():
+            axes = np.linalg.eigh(np.cov(pixels[rows].T, bias=True))[1][:, -MOST_FEATURES:]
+            pixels = pixels @ axes.astype(pixels.dtype)
+    deviation = np.sqrt(np.mean(_deviations(pixels[rows].astype(np.float64)) ** 2))
+    return Classy(unit=max(scene.unit, DETAIL * float(deviation))).fit(pixels).labels_

@@ -12,7 +12,6 @@ from cropdots.methods.clustering.estimator import SpectralClusterer, require
 from cropdots.methods.clustering.isodata import (
     MAX_CLUSTERS,
     MIN_SHARE,
-    STANDARD_COUNT,
     assign,
     channels,
     isodata,
@@ -20,6 +19,7 @@ from cropdots.methods.clustering.isodata import (
 from cropdots.methods.clustering.pixels import spread
 from cropdots.methods.errors import InputError
 from cropdots.methods.scene import Scene
+from cropdots.methods.transform import STANDARD_COUNT
 
 
 class Isocls(SpectralClusterer):

@@ -7,9 +7,8 @@ import numpy as np
 from cropdots.methods.arrays import Floats, Ints
 from cropdots.methods.clustering.pixels import group_means, nearest
 from cropdots.methods.scene import Scene
+from cropdots.methods.transform import COUNT, STANDARD_COUNT
 
-REFLECTANCE_COUNT = 0.004
-STANDARD_COUNT = 0.1
 STDMAX = 3.6
 ISTOP = 8
 MAX_CLUSTERS = 60
@@ -20,7 +19,7 @@ def channels(scene: Scene) -> tuple[Floats, float]:
     """Every channel of the seen pixels, and one count in their unit. Mixed units are scaled to SD 1."""
     pixels = scene.layers[scene.seen]
     if scene.reflectance:
-        return pixels, REFLECTANCE_COUNT
+        return pixels, COUNT
     for channel in pixels.T:
         channel -= channel.mean(dtype=np.float64)
         channel /= channel.std(dtype=np.float64) or 1

@@ -12,7 +12,7 @@ SAMPLE = 10_000
 
 
 def kmeans_centres(pixels: Floats, count: int) -> Floats:
-    """The best of three fixed starts on a subsample; or the distinct pixels, if there are no more than that."""
+    """The best of three fixed starts on a subsample; or the distinct pixels, if there are few enough."""
     sample = pixels[spread(len(pixels), SAMPLE)].astype(np.float64)
     centres: Floats = np.unique(sample, axis=0)
     if len(centres) > count:

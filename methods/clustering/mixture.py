@@ -26,7 +26,7 @@ def _pairs(features: int) -> tuple[Ints, Ints, Ints, Floats]:
 
 
 def terms_of(pixels: Floats) -> Floats:
-    """(terms, pixels): first 1, then the d features, then their products. Features should be near 1 in size."""
+    """(terms, pixels): 1, the d features, then their products. Features should be near 1 in size."""
     rows, columns, _, _ = _pairs(pixels.shape[1])
     padded = np.ones((pixels.shape[1] + 1, len(pixels)), np.float32)
     padded[1:] = pixels.T
