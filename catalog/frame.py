@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from cropdots.catalog.legend import code_text
+from cropdots.catalog.notices import shortened
 from cropdots.catalog.tables import read_table
 from cropdots.methods.errors import InputError, problem
 
@@ -50,7 +51,7 @@ def read_frame(path: Path) -> Frame:
         except InputError as error:
             problems += error.problems
             continue
-        if not state or state.upper() == ALL:
+        if not state or state == ALL:
             fault = f"the state is blank or '{ALL}', which names the total"
             problems.append(problem(path, place, fault, "Name the state, or delete a row of totals"))
         if segments < 1 or area <= 0:
@@ -63,7 +64,7 @@ def read_frame(path: Path) -> Frame:
     if not rows and not problems:
         problems.append(problem(path, "", "has no rows", "Add one for each state and stratum"))
     if problems:
-        raise InputError(*problems)
+        raise InputError(*shortened(path, problems))
     return Frame(path, tuple(rows))
 
 
@@ -84,7 +85,7 @@ def check_frame(frame: Frame, units: Iterable[tuple[str, str]]) -> list[str]:
             fault = f"{count} segments are sampled, but it holds only {row.segments}"
             cure = "Give the number of segments that the whole stratum holds"
             problems.append(problem(frame.path, _name(row.state, row.stratum), fault, cure))
-    return problems
+    return shortened(frame.path, problems)
 
 
 def _name(state: str, stratum: str) -> str:

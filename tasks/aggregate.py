@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cropdots.catalog.frame import ALL, Frame
+from cropdots.catalog.frame import ALL, Frame, FrameRow
+from cropdots.catalog.notices import some
 from cropdots.methods.arrays import Ints
 from cropdots.methods.errors import InputError
 from cropdots.methods.survey.mistakes import MIN_CATEGORY_CHECKS, Confusion
@@ -116,7 +117,7 @@ def _confusion(checks: Ints | None, categories: list[str]) -> tuple[Confusion | 
         return None, [f"not corrected: {refusal}"]
     notes = [f"corrected for analysts' mistakes by {confusion.checked} checked dots"]
     if thin := [name for name, few in zip(categories, confusion.thin, strict=True) if few]:
-        notes.append(f"under {MIN_CATEGORY_CHECKS} of them are {_some(thin)}, whose misses stay uncorrected")
+        notes.append(f"under {MIN_CATEGORY_CHECKS} of them are {some(thin)}, whose misses stay uncorrected")
     return confusion, notes
 
 
@@ -152,10 +153,6 @@ def _figures(estimate: StateEstimate) -> list[dict[str, Any]]:
     ]
 
 
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
 def _notes(survey: Survey, region: _Region, sizes: Ints, *, framed: bool) -> Iterator[str]:
     """What a reader must know about a region's design."""
     if not framed:
@@ -183,8 +180,8 @@ def _frame_notes(survey: Survey, region: _Region, sizes: Ints) -> Iterator[str]:
     def names(places: list[int]) -> str:
         rows = [survey.strata[place] for place in places]
         if region.name == ALL:
-            return _some([f"{row.state} {row.stratum}".strip() for row in rows])
-        return _some([f"stratum {row.stratum}" if row.stratum else row.state for row in rows])
+            return some([f"{row.state} {row.stratum}".strip() for row in rows])
+        return some([f"stratum {row.stratum}" if row.stratum else row.state for row in rows])
 
     if bare := [place for place in region.strata if not sizes[place]]:
         land = sum(survey.strata[place].area_ha for place in bare)
@@ -196,16 +193,16 @@ def _frame_notes(survey: Survey, region: _Region, sizes: Ints) -> Iterator[str]:
         if len(survey.done) == 1:
             yield "one segment cannot show how segments differ, so there is no standard error"
         else:
-            pool = "all states" if region.measured.size == 1 else "its state"
+            pool = "the state" if region.measured.size > 1 else "all states"
+            pool = "its state, or else of all states" if region.name == ALL else pool
             yield f"one segment in {names(lonely)}: its variance is pooled from the segments of {pool}"
     sample = survey.measured
     seen = np.bincount(sample.stratum[region.measured], sample.hectares[region.measured], sizes.size)
     rows = [(place, survey.strata[place]) for place in region.strata if sizes[place]]
-    if odd := [
-        place
-        for place, row in rows
-        if seen[place] > 1.05 * row.area_ha
-        or seen[place] / sizes[place] < 0.45 * row.area_ha / row.segments
-        or seen[place] / sizes[place] > 2.2 * row.area_ha / row.segments
-    ]:
+    if odd := [place for place, row in rows if not _fits(row, seen[place], sizes[place])]:
         yield f"check the frame: its segments and area_ha do not fit the segments' size in {names(odd)}"
+
+
+def _fits(row: FrameRow, hectares: float, count: int) -> bool:
+    """Whether sampled land is credible. Acres or square kilometres in the frame are not."""
+    return hectares <= 1.05 * row.area_ha and 0.45 < hectares / count * row.segments / row.area_ha < 2.2

@@ -42,7 +42,9 @@ class Listed:
 
 
 def has_interval(row: Row) -> bool:
-    return row.get("ci_low") is not None and row.get("ci_high") is not None
+    """Whether a row comes with an interval that holds its share and stays within 0..1."""
+    low, high = row.get("ci_low"), row.get("ci_high")
+    return low is not None and high is not None and bool(0 <= low <= row["proportion"] <= high <= 1)
 
 
 @dataclass(frozen=True)

@@ -43,10 +43,16 @@ class Stratified:
     fpc: bool = True
 
     def total(self, y: Floats) -> tuple[Floats, Floats]:
-        """``T(y) = sum N_h mean_h(y)`` and its standard error."""
-        fraction = np.bincount(self.stratum) / self.population
+        """``T(y) = sum N_h mean_h(y)`` and its standard error.
+
+        A stratum of one unit takes the variance of the whole sample for its own.
+        """
+        sizes = np.bincount(self.stratum)
+        fraction = sizes / self.population
         weighted = y / fraction[self.stratum, None]
         variance = stratum_variances(weighted, self.stratum, fraction * self.fpc).sum(axis=0)
+        if lonely := (self.population**2 * (1 - fraction * self.fpc))[sizes == 1].sum():
+            variance += lonely * y.var(axis=0, ddof=1)
         return weighted.sum(axis=0), np.sqrt(variance)
 
     def ratio(self, y: Floats, x: Floats) -> tuple[Floats, Floats]:
