@@ -98,7 +98,7 @@ def read_labels(path: Path, labels: Sequence[str]) -> list[LabelRow]:
         )
         rows.append(read)
         if label and (earlier := first.setdefault(dot, read)).label != label:
-            fault = f"dot '{dot}' is repeated with another label: '{label}' here, '{earlier.label}' in {earlier.place}"
+            fault = f"dot '{dot}' is repeated: '{label}' here, but '{earlier.label}' in {earlier.place}"
             problems.append(problem(path, place, fault, "Keep one; give each analyst a file of their own"))
     unknown = [_unknown(path, unit, given, lines, labels) for given, lines in strange.items()]
     if unknown or problems:

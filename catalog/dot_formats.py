@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -45,7 +46,7 @@ def _xml_text(value: object) -> str:
 
 
 def _anticlockwise(ring: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    turn = sum((x1 - x0) * (y1 + y0) for (x0, y0), (x1, y1) in zip(ring, ring[1:], strict=False))
+    turn = sum((x1 - x0) * (y1 + y0) for (x0, y0), (x1, y1) in pairwise(ring))
     return ring[::-1] if turn > 0 else ring
 
 
@@ -122,7 +123,8 @@ def write_gpkg(path: Path, dots: Dots) -> None:
     outlines = np.array([shapely.Polygon(_anticlockwise(ring)).wkb for ring in dots.outlines], object)
     raw.write(
         str(path), outlines, fields, list(dots.columns),
-        layer="dots", driver="GPKG", geometry_type="Polygon", crs="EPSG:4326", dataset_options={"VERSION": "1.3"},
+        layer="dots", driver="GPKG", geometry_type="Polygon", crs="EPSG:4326",
+        dataset_options={"VERSION": "1.3"},
     )  # fmt: skip
     # The standard's schema extension: a GIS shows such a field as a drop-down.
     with closing(sqlite3.connect(path)) as database, database:
@@ -130,7 +132,8 @@ def write_gpkg(path: Path, dots: Dots) -> None:
             """
             CREATE TABLE gpkg_data_columns (table_name TEXT NOT NULL, column_name TEXT NOT NULL, name TEXT,
                 title TEXT, description TEXT, mime_type TEXT, constraint_name TEXT,
-                CONSTRAINT pk_gdc PRIMARY KEY (table_name, column_name), CONSTRAINT gdc_tn UNIQUE (table_name, name));
+                CONSTRAINT pk_gdc PRIMARY KEY (table_name, column_name),
+                CONSTRAINT gdc_tn UNIQUE (table_name, name));
             CREATE TABLE gpkg_data_column_constraints (constraint_name TEXT NOT NULL,
                 constraint_type TEXT NOT NULL, value TEXT, min NUMERIC, min_is_inclusive BOOLEAN, max NUMERIC,
                 max_is_inclusive BOOLEAN, description TEXT,

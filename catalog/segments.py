@@ -110,8 +110,6 @@ def segments_from(settings: "SegmentSettings", name: str) -> list[Segment]:
         problems += [problem(path, place, *fault) for fault in faults]
     if problems:
         raise InputError(*shortened(path, problems))
-    for warning in segment_warnings(path, segments):
-        notice(warning)
     return segments
 
 

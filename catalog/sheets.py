@@ -84,9 +84,10 @@ def _text_rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, lis
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
     """Whether a cell of several lines holds what look like whole rows, as between two stray quotes."""
-    later = [line for cell in cells for line in cell.split("\n")[1:]]
     tight = re.compile(rf"{re.escape(separator)}(?! )")
-    return len(cells) > 2 and any(len(tight.findall(line)) >= len(cells) - 1 for line in later)
+    return len(cells) > 2 and any(
+        "\n" in cell and len(tight.findall(cell)) >= len(cells) - 1 for cell in cells
+    )
 
 
 def _unguarded(text: str) -> str:

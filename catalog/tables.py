@@ -187,7 +187,7 @@ def table_of(
     names = {key: asked.get(column_key(key), key) for key in fields}
     if records:
         _check_header(path, "", list(names.values()), required, optional)
-    table = Table(path, tuple(names.values()), _asked=tuple(asked.values()))
+    table = Table(path, tuple(names.values()), ",", _asked=tuple(asked.values()))
     for number, record in enumerate(records, 1):
         table.rows.append(
             Row(table, number, {names[key]: field_text(value) for key, value in record.items()})

@@ -32,6 +32,10 @@ class Truth:
     source: RasterTruth | PolygonTruth
     fingerprint: str
 
+    @property
+    def is_raster(self) -> bool:
+        return isinstance(self.source, RasterTruth)
+
     def category_of(self, code: str, legend: Legend) -> int:
         """The category that lists a code, by number or by name; else ``other``."""
         spellings = [code, *(name for named, name in self.source.names if named == code)]
@@ -107,7 +111,7 @@ def _check_codes(season: Season, truth: Truth) -> list[str]:
             problems.append(problem(season.file, "[categories]", fault, "Keep it in one category"))
     if isinstance(source, PolygonTruth) and not problems:
         if all(truth.category_of(code, legend) == len(legend.names) - 1 for code in held):
-            fault = f"no listed code occurs in {source.path.name}, whose {source.field} holds {some(sorted(held))}"
+            fault = f"no listed code is in {source.path.name}: its {source.field} holds {some(sorted(held))}"
             return [problem(season.file, "[categories]", fault, "Correct the codes, or [truth] field")]
         for warning in _absent(truth, legend, held):
             notice(warning)
@@ -128,10 +132,8 @@ def _check_overlap(file: Path, truth: Truth, segments: list[Segment]) -> list[st
         return []
     if inside.any():
         names = some([f"'{segment.id}'" for segment, met in zip(segments, inside, strict=True) if not met])
-        other = isinstance(source, PolygonTruth) and source.outside_is_other
-        fault = (
-            f"it does not reach the segments {names}, so all their land is {'other' if other else 'unknown'}"
-        )
+        land = "other" if isinstance(source, PolygonTruth) and source.outside_is_other else "unknown"
+        fault = f"it does not reach segments {names}, so their land is {land}"
         notice(problem(source.path, "", fault, "Extend the truth if that is wrong"))
         return []
     cure = "Check that both are of the same place, and that their coordinate systems (CRS) are right"

@@ -35,20 +35,28 @@ SPLIT = 5
 KEPT_FEATURES = 200_000
 """A layer up to this size is read once a process. A larger one is read box by box."""
 MAX_CODES = 10_000
-_OUTSIDE, _BLANK = 0, 1
+_BLANK = 1
+# Rings that only touch themselves, as in every map traced from pixels, enclose the right land as they are.
+_HARMLESS = ("Valid", "Ring Self-intersection", "Interior is disconnected")
 
 
 @dataclass(frozen=True)
 class _Fields:
-    """Polygons with a search tree. ``values`` index the truth's ``codes``."""
+    """Single polygons in a search tree. ``values`` index ``codes``; ``owners`` and ``repaired``, features."""
 
     tree: Any
     values: Ints
+    owners: Ints
+    repaired: Ints
 
 
 @dataclass(frozen=True)
 class PolygonTruth:
-    """Where a layer is, and the codes in it. ``codes`` starts with two blanks: no polygon, and no value."""
+    """Where a layer is, and the codes in it.
+
+    ``codes`` starts with two blanks, for no polygon and for no value. An edge longer than ``straight``,
+    in the layer's units, gets more vertices before it is reprojected.
+    """
 
     layers: tuple[Layer, ...]
     field: str
@@ -58,6 +66,7 @@ class PolygonTruth:
     codes: tuple[str, ...]
     outside_is_other: bool
     stamp: str
+    straight: float
     names: tuple[tuple[str, str], ...] = ()
     is_cdl: bool = False
 
@@ -70,47 +79,48 @@ class PolygonTruth:
 
     def sample(self, grid: Grid) -> tuple[NDArray[Any], Bools]:
         """An index into ``codes`` at each centre of ``grid``. Of overlapping polygons the smaller counts."""
-        shapes, values = self.within(reprojected(shapely.box(*grid.bounds), grid.crs, self.crs))
-        order = np.lexsort((values, -shapely.area(shapes)))
-        placed = moved(shapes[order], self.crs, grid.crs)
-        burnt = burn(zip(placed, values[order].tolist(), strict=True), grid, dtype="uint16")
+        window = reprojected(shapely.box(*grid.bounds), grid.crs, self.crs)
+        shapes: list[tuple[Any, int]] = []
+        if np.isfinite(window.bounds).all():
+            fields = _fields(self, None if self.features <= KEPT_FEATURES else window.bounds)
+            near = fields.tree.query(window)
+            polygons, values = fields.tree.geometries[near], fields.values[near]
+            order = np.lexsort((values, -shapely.area(polygons)))
+            shapes = list(zip(self._placed(polygons[order], window, grid.crs), values[order], strict=True))
+        burnt = burn(shapes, grid, dtype="uint16")
         return burnt, (burnt != _BLANK) if self.outside_is_other else (burnt > _BLANK)
 
     def code(self, value: Any) -> str:
         return self.codes[value]
 
-    def within(self, outline: Any) -> tuple[NDArray[Any], Ints]:
-        """The valid polygons near an outline in the layer's coordinates, and their indices into ``codes``."""
-        if not np.isfinite(outline.bounds).all():
-            return np.array([], object), np.array([], int)
-        fields = _fields(self, None if self.features <= KEPT_FEATURES else outline.bounds)
-        near = np.sort(fields.tree.query(outline))
-        shapes = fields.tree.geometries[near]
-        odd = ~_sound(shapes)
-        shapes[odd] = [polygonal(shape) for shape in shapes[odd]]
-        kept = ~shapely.is_missing(shapes)
-        return shapes[kept], fields.values[near][kept]
+    def _placed(self, polygons: NDArray[Any], window: Any, crs: str) -> Any:
+        """Polygons in ``crs``, without the holes outside the window, of which there may be thousands."""
+        if not len(polygons):
+            return polygons
+        rings, owners = shapely.get_rings(polygons, return_index=True)
+        shells = np.diff(owners, prepend=-1) > 0
+        kept = shells | shapely.intersects(shapely.envelope(rings), window)
+        dense = shapely.segmentize(rings[kept], self.straight)
+        return shapely.polygons(moved(dense, self.crs, crs), indices=owners[kept])
 
     def warnings(self) -> list[str]:
         """Features that are left out, repaired, blank or in conflict. A very large layer is not searched."""
         if self.features > KEPT_FEATURES:
             return []
-        frame = read_layers(list(self.layers), crs=self.crs)
-        fields = _fields(self, None)
-        shapes = fields.tree.geometries.copy()
-        odd = ~_sound(shapes)
-        shapes[odd] = [polygonal(shape) for shape in shapes[odd]]
-        lost = shapely.is_missing(shapes)
+        frame, fields = read_layers(list(self.layers), crs=self.crs), _fields(self, None)
+        polygons = fields.tree.geometries
+        one, other = shapely.STRtree(shapely.point_on_surface(polygons)).query(polygons, predicate="contains")
+        clashes = np.array([one, other])[:, fields.values[one] != fields.values[other]].ravel()
         findings = [
-            (lost, "no polygon, so left out", "Draw or remove them"),
-            (odd & ~lost, "an invalid outline, which was repaired", "Check them if they are large"),
-            (~lost & (fields.values == _BLANK), f"no {self.field}, so the land is unknown", "Fill it in"),
-            (_clashes(shapes, fields), "overlapping with different codes; the smaller counts", "Trim them"),
+            (np.setdiff1d(np.arange(len(frame)), fields.owners), "no polygon, so left out", "Draw them"),
+            (np.intersect1d(fields.repaired, fields.owners), "invalid, and repaired", "Check the outlines"),
+            (fields.owners[fields.values == _BLANK], f"no {self.field}, so unknown land", "Fill it in"),
+            (fields.owners[clashes], "overlapping with different codes; the smaller counts", "Trim them"),
         ]
         return [
-            problem(self.path, _listed(frame, found.nonzero()[0]), fault, cure)
+            problem(self.path, _listed(frame, np.unique(found)), fault, cure)
             for found, fault, cure in findings
-            if found.any()
+            if found.size
         ]
 
 
@@ -118,28 +128,24 @@ def _listed(frame: Any, indices: Ints) -> str:
     return some([*(feature_name(frame, index) for index in indices[:5]), *indices[5:]], 5)
 
 
-def _sound(shapes: NDArray[Any]) -> Bools:
-    kinds = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
-    sound: Bools = np.isin(shapely.get_type_id(shapes), kinds) & shapely.is_valid(shapes)
-    return sound & (shapely.area(shapes) > 0)
-
-
-def _clashes(shapes: NDArray[Any], fields: _Fields) -> Bools:
-    """Polygons with a point well inside them that also lies in a polygon of another code."""
-    one, other = shapely.STRtree(shapely.point_on_surface(shapes)).query(shapes, predicate="contains")
-    differ = fields.values[one] != fields.values[other]
-    return np.isin(np.arange(len(shapes)), [one[differ], other[differ]])
-
-
 @lru_cache(maxsize=2)
 def _fields(truth: PolygonTruth, within: Bounds | None) -> _Fields:
     frame = read_layers(list(truth.layers), crs=truth.crs, within=within)
     index = {code: position for position, code in enumerate(truth.codes)}  # "" ends up as _BLANK
     try:
-        values = [index[code_text(field_text(value))] for value in frame[truth.field]]
+        values = np.array([index[code_text(field_text(value))] for value in frame[truth.field]], int)
     except KeyError:
         raise InputError(problem(truth.path, "", "changed while it was being read", "Run again")) from None
-    return _Fields(shapely.STRtree(frame.geometry.to_numpy()), np.array(values, int))
+    shapes = frame.geometry.to_numpy().copy()
+    plain = np.isin(
+        shapely.get_type_id(shapes), (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+    )
+    sound = np.array([str(reason).startswith(_HARMLESS) for reason in shapely.is_valid_reason(shapes)], bool)
+    odd = ~(plain & sound)
+    shapes[odd] = [polygonal(shape) for shape in shapes[odd]]
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    land = shapely.area(parts) > 0
+    return _Fields(shapely.STRtree(parts[land]), values[owners[land]], owners[land], (~sound).nonzero()[0])
 
 
 def open_polygons(settings: TruthSettings, stamp: str) -> PolygonTruth:
@@ -173,6 +179,7 @@ def open_polygons(settings: TruthSettings, stamp: str) -> PolygonTruth:
         ("", "", *codes),
         settings.outside == "other",
         stamp,
+        0.01 if head.crs.is_geographic else 1000.0,
         tuple((str(code), name) for code, name in cdl.NAMES.items()) if is_cdl else (),
         is_cdl,
     )

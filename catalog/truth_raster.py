@@ -156,7 +156,7 @@ def _between(knots: Floats, at: Floats) -> Floats:
 
 
 def _parts(cells: float, start: float, pixels: int, parallel: bool) -> int:
-    """Sub-pixels along a pixel that spans ``cells`` of the truth, when the first pixel starts at ``start``."""
+    """Sub-pixels along a pixel that spans ``cells`` of the truth; the first pixel starts at ``start``."""
     if parallel:
         for parts in range(max(1, round(cells)), MAX_SPLIT + 1):
             # The sub-pixels nest if a whole number of them make a cell, and the edges coincide.
@@ -177,9 +177,7 @@ def _opened(path: Path, address: str) -> Iterator[Any]:
         with source:
             yield source
     except RasterioError as error:
-        cure = (
-            "Give a GeoTIFF of crop codes, or polygons with [truth] field; replace the file if it is damaged"
-        )
+        cure = "Give an undamaged GeoTIFF of crop codes, or polygons with [truth] field"
         fault = f"cannot be read as a raster ({error.__cause__ or error})"
         raise InputError(problem(path, "", fault, cure)) from None
 

@@ -1,6 +1,7 @@
 """Reading vector files: GeoPackage, GeoJSON, shapefile, KML, GeoParquet and whatever else GDAL opens."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -23,6 +24,8 @@ Bounds = tuple[float, float, float, float]
 _PARQUET = (".parquet", ".geoparquet")
 _JSON = (".geojson", ".json")
 _KML = (".kml", ".kmz")
+_KML_DISPLAY = ("tessellate", "extrude", "visibility", "altitudeMode", "drawOrder", "icon")
+_MACHINE_ID = re.compile(r"|(ID|kml|feat)_\d+|[0-9A-F]{16,}|\D.*\.\d+")
 VECTOR_SUFFIXES = (".gpkg", ".shp", ".fgb", ".gml", ".gdb", ".geojsonl", *_JSON, *_KML, *_PARQUET)
 
 
@@ -96,18 +99,26 @@ def read_vector(path: Path, *, layer: str | None = None, crs: str | None = None)
     return read_layers(choose_layers(path, layer), crs=crs)
 
 
+def peek(layers: list[Layer], first: int) -> "GeoDataFrame":
+    """The first features of layers, even if their coordinate system is missing or wrong."""
+    return _read_all(layers, None, first).head(first)
+
+
+def _read_all(layers: list[Layer], within: Bounds | None = None, first: int | None = None) -> "GeoDataFrame":
+    import pandas as pd
+
+    with _explained(layers[0].file):
+        frame = pd.concat([_read(layer, within, first) for layer in layers])
+    if not hasattr(frame, "crs"):
+        raise InputError(problem(layers[0].file, "", "holds no geometry", "Give a file of polygons"))
+    return frame
+
+
 def read_layers(
     layers: list[Layer], *, crs: str | None = None, within: Bounds | None = None, first: int | None = None
 ) -> "GeoDataFrame":
     """Read layers as one: all features, those that meet the box ``within``, or the ``first`` few."""
-    import pandas as pd
-
-    path = layers[0].file
-    with _explained(path):
-        frames = [_read(layer, within, first) for layer in layers]
-    frame = pd.concat(frames) if len(frames) > 1 else frames[0]
-    if not hasattr(frame, "crs"):
-        raise InputError(problem(path, "", "holds no geometry", "Give a file of polygons"))
+    path, frame = layers[0].file, _read_all(layers, within, first)
     frame = frame.set_crs(checked_crs(path, crs or frame.crs), allow_override=True)
     _check_degrees(path, frame)
     return frame
@@ -115,19 +126,18 @@ def read_layers(
 
 def read_values(layers: list[Layer], field: str) -> tuple[Any, Bounds]:
     """One field of every feature as a series, and the bounds of them all, without building geometries."""
-    import pandas as pd
     import pyogrio
 
     with _explained(layers[0].file):
         if layers[0].suffix in (*_PARQUET, *_JSON, *_KML):
-            frame = pd.concat([_read(layer) for layer in layers])
+            frame = _read_all(layers)
             return frame[field], tuple(frame.total_bounds.tolist())
         address, name = layers[0].address, layers[0].name
         values = pyogrio.read_dataframe(address, layer=name, columns=[field], read_geometry=False)[field]
         return values, pyogrio.read_info(address, layer=name, force_total_bounds=True)["total_bounds"]
 
 
-def _read(layer: Layer, within: Bounds | None = None, first: int | None = None) -> "GeoDataFrame":
+def _read(layer: Layer, within: Bounds | None, first: int | None) -> "GeoDataFrame":
     import geopandas
     import pyogrio
 
@@ -141,9 +151,21 @@ def _read(layer: Layer, within: Bounds | None = None, first: int | None = None) 
         options = {"DATE_AS_STRING": "YES"}
         if not is_archive(layer.file) and layer.file.stat().st_size <= MAX_TEXT_BYTES:
             source = read_text(layer.file).strip().encode() or layer.address
-    return pyogrio.read_dataframe(
+    frame = pyogrio.read_dataframe(
         source, bbox=within, max_features=first, force_2d=True, on_invalid="fix", fid_as_index=True, **options
     )
+    return _tidy_kml(frame) if layer.suffix in _KML else frame
+
+
+def _tidy_kml(frame: "GeoDataFrame") -> "GeoDataFrame":
+    """Keep the user's fields. GDAL adds each placemark's own, and calls the user's ``id`` "id2"."""
+    frame = frame.drop(columns=[name for name in _KML_DISPLAY if name in frame])
+    if "id" in frame and all(_MACHINE_ID.fullmatch(field_text(value)) for value in frame["id"]):
+        frame = frame.drop(columns="id")
+    for own in ("id", "Name"):
+        if doubled := find_field(frame.columns, f"{own}2"):
+            frame[own] = frame.pop(doubled)
+    return frame
 
 
 def checked_crs(path: Path, given: Any) -> Any:
