@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import shapely
 
+from cropdots.catalog.imagery.assemble import newest_versions
 from cropdots.catalog.imagery.footprints import LONLAT, product_footprint, unwrapped, world_copies
 from cropdots.catalog.imagery.product import Findings, Product
 from cropdots.catalog.imagery.settings import ImagerySettings
@@ -49,17 +50,17 @@ def find_imagery(season: "Season", segments: Sequence["Segment"]) -> Inventory:
     settings = season.imagery
     findings = Findings(settings)
     try:
-        _search(findings, segments)
+        _search(season, segments, findings)
     except InputError as error:
         findings.problems += error.problems
     latest = newest_versions([one for one in findings.products if settings.in_season(one.date)])
     products = tuple(_overridden(product, settings) for product in latest)
-    if not findings.problems:
+    if not findings.problems and (products or segments):
         findings.problems += [problem(season.file, "[imagery]", *one) for one in _faults(products, settings)]
     return Inventory(products, list(dict.fromkeys(findings.problems)), list(dict.fromkeys(findings.warnings)))
 
 
-def _search(findings: Findings, segments: Sequence["Segment"]) -> None:
+def _search(season: "Season", segments: Sequence["Segment"], findings: Findings) -> None:
     settings = findings.settings
     if settings.manifest:
         from cropdots.catalog.imagery.manifest import read_manifest
@@ -68,18 +69,11 @@ def _search(findings: Findings, segments: Sequence["Segment"]) -> None:
     elif settings.folder:
         from cropdots.catalog.imagery.folder import read_folder
 
-        read_folder(settings.folder, findings)
+        read_folder(settings.folder, findings, leave_out=[season.truth.path] if season.truth else [])
     elif settings.stac:
         from cropdots.catalog.imagery.stac import read_stac
 
         read_stac(settings.stac, [unwrapped(segment.geometry_in(LONLAT)) for segment in segments], findings)
-
-
-def newest_versions(products: Sequence[Product]) -> list[Product]:
-    """One version of each scene, in order of date and name."""
-    ranked = sorted(products, key=lambda one: (one.version, len(one.layers_and_mask), one.name))
-    kept = {one.scene or at: one for at, one in enumerate(ranked)}
-    return sorted(kept.values(), key=lambda one: (one.date, one.name))
 
 
 def _setting_for(product: Product, setting: float | dict[str, float] | None) -> float | None:

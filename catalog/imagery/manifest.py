@@ -2,10 +2,11 @@
 
 import datetime
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from cropdots.catalog.imagery.assemble import assemble
+from cropdots.catalog.imagery.masks import MASKS
 from cropdots.catalog.imagery.product import DamageError, Findings, Layer, Source, local_source
 from cropdots.catalog.imagery.rasters import Header, UnplacedError, read_header
 from cropdots.catalog.imagery.remote import is_link, link_source, public
@@ -36,18 +37,20 @@ def read_manifest(manifest: Path, findings: Findings) -> None:
         if findings.settings.in_season(entry.date):
             by_file[entry.path].append(entry)
     dated: list[tuple[datetime.date, Layer]] = []
+    lost_masks: set[datetime.date] = set()
     for written, entries in by_file.items():
         place = written if is_link(written) else _locate(manifest, written)
         try:
-            source = link_source(place) if isinstance(place, str) else local_source(place)
+            source = link_source(place) if isinstance(place, str) else local_source(place, written)
             header = read_header(source, findings.settings)
         except DamageError as error:
             findings.damaged(public(str(place)), _describe(manifest, entries), error)
+            lost_masks.update(entry.date for entry in entries if entry.band in MASKS)
         except UnplacedError as error:
             findings.problems.append(problem(public(str(place)), _describe(manifest, entries), *error.args))
         else:
             dated += _layers(manifest, entries, source, header, findings)
-    findings.products += assemble(dated)
+    findings.products += assemble(dated, lost_masks=lost_masks)
 
 
 def _entry(manifest: Path, row: Row) -> _Entry:
@@ -112,15 +115,7 @@ def _layers(
         elif not 1 <= index <= len(names):
             fault, cure = f"{file} has no band {index}", f"Give an index from 1 to {len(names)}"
         else:
-            layer = header.layer(entry.band, source, index)
-            numbers = entry.numbers
-            layer = replace(
-                layer,
-                scale=numbers.get("scale", layer.scale),
-                offset=numbers.get("offset", layer.offset),
-                nodata=numbers.get("nodata", layer.nodata),
-            )
-            dated.append((entry.date, layer))
+            dated.append((entry.date, header.layer(entry.band, source, index).restated(entry.numbers)))
             continue
         findings.problems.append(problem(manifest, f"row {entry.line}", fault, cure))
     return dated

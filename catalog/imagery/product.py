@@ -3,7 +3,8 @@
 import datetime
 import hashlib
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from affine import Affine
@@ -47,11 +48,15 @@ class Source:
     file: Path | None = None
 
 
+_NOWHERE = Source("", "", "")
+
+
 @dataclass(frozen=True)
 class Layer:
     """One band or cloud mask of one date: value = stored x scale + offset.
 
-    ``index`` counts from 1: the bands of a raster, or the time steps of a cube's ``variable``.
+    ``index`` counts a raster's bands from 1. In a cube, ``axes`` has "x", "y" or a position for each
+    dimension of ``variable``, and ``unsigned`` says that signed numbers stand for unsigned ones.
     """
 
     band: str
@@ -62,13 +67,20 @@ class Layer:
     offset: float = 0.0
     nodata: float | None = None
     variable: str | None = None
+    axes: tuple[int | str, ...] = ()
+    unsigned: bool = False
+
+    def restated(self, stated: Mapping[str, float]) -> "Layer":
+        """With whichever of scale, offset and nodata a manifest or catalog states in place of the file's."""
+        scale, offset = stated.get("scale", self.scale), stated.get("offset", self.offset)
+        return replace(self, scale=scale, offset=offset, nodata=stated.get("nodata", self.nodata))
 
 
 @dataclass(frozen=True)
 class Product:
     """The bands of one scene on one local solar day, and its cloud mask.
 
-    Products with the same ``scene`` are versions of one another; the greatest ``version`` counts.
+    Products with the same ``scene`` are versions of one another; those of the greatest ``version`` count.
     ``offset_in_doubt`` lets the pixels overrule Sentinel-2's offset. ``outline`` is the footprint as WKB in
     longitude and latitude, where it is known better than from the layers' corners.
     """
@@ -95,20 +107,16 @@ class Product:
     @property
     def fingerprint(self) -> str:
         """Changes whenever what is read from this product may change."""
-        layers = [
-            (
-                one.band,
-                one.source.stamp,
-                one.placement,
-                one.variable,
-                one.index,
-                one.scale,
-                one.offset,
-                one.nodata,
-            )
-            for one in self.layers_and_mask
-        ]
-        facts = (self.name, self.date, self.sensor, self.offset_in_doubt, self.skip_damaged, layers)
+        layers = [(replace(one, source=_NOWHERE), one.source.stamp) for one in self.layers_and_mask]
+        facts = (
+            self.name,
+            self.scene,
+            self.date,
+            self.sensor,
+            self.offset_in_doubt,
+            self.skip_damaged,
+            layers,
+        )
         return hashlib.sha256(repr((READER_VERSION, facts)).encode()).hexdigest()[:32]
 
 
@@ -116,7 +124,8 @@ class DamageError(Exception):
     """A file is missing or cannot be read. The text says which, without the file's name."""
 
 
-def local_source(path: Path) -> Source:
+def local_source(path: Path, known_as: str) -> Source:
+    """``known_as`` is the file's name in the season, which stays when the season's folder is moved."""
     try:
         status = path.stat()
     except (FileNotFoundError, NotADirectoryError):
@@ -124,7 +133,7 @@ def local_source(path: Path) -> Source:
     except (OSError, ValueError) as error:
         raise DamageError(f"the file cannot be read ({getattr(error, 'strerror', error)})") from None
     path = path.absolute()
-    return Source(str(path), str(path), f"{path.name} {status.st_size} {status.st_mtime_ns}", path)
+    return Source(str(path), str(path), f"{known_as} {status.st_size} {status.st_mtime_ns}", path)
 
 
 def damage_report(file: object, place: str, fault: object, *, skipped: bool) -> str:
@@ -149,6 +158,16 @@ class Findings:
     products: list[Product] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def add_scene(self, utc_date: datetime.date, build: Callable[["Findings"], Product | None]) -> None:
+        """Build a scene's product. Its faults count only if its local date, once known, is in the season."""
+        if any(self.settings.in_season(utc_date + datetime.timedelta(days)) for days in (-1, 0, 1)):
+            own = Findings(self.settings)
+            product = build(own)
+            if self.settings.in_season(product.date if product else utc_date):
+                self.products += [product] if product else []
+                self.problems += own.problems
+                self.warnings += own.warnings
 
     def damaged(self, file: object, place: str, fault: object) -> None:
         skipped = self.settings.skip_damaged

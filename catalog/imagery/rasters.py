@@ -1,10 +1,11 @@
 """Opening rasters with GDAL, here or over HTTP, and reading their headers."""
 
+import logging
 import re
-import uuid
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,10 +16,9 @@ from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from cropdots.catalog.imagery import remote
-from cropdots.catalog.imagery.product import DamageError, Layer, Placement, Source
+from cropdots.catalog.imagery.product import DamageError, Layer, Placement, Source, local_source
 from cropdots.catalog.imagery.settings import ImagerySettings
 from cropdots.methods.arrays import Bools
-from cropdots.methods.errors import CropdotsError, problem
 
 T = TypeVar("T")
 
@@ -32,7 +32,18 @@ _REMOTE = _LOCAL | {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_HTTP_TIMEOUT": remote.TIMEOUT,
     "GDAL_HTTP_MERGE_CONSECUTIVE_RANGES": "YES",
+    "CPL_VSIL_CURL_NON_CACHED": "/vsi",  # or GDAL would remember a failure, and repeat it on every attempt
 }
+_STATUS = re.compile(r"(?:response.code[:=]|error code ?:) ?([45]\d\d)", re.IGNORECASE)
+
+
+def _hide_tokens(record: logging.LogRecord) -> bool:
+    record.msg, record.args = re.sub(r"\?[^\s'\"]+|(?<=://)[^/\s]*@", "", record.getMessage()), None
+    return True
+
+
+for _name in ("rasterio._env", "rasterio._err", "httpx"):  # their records quote whole links
+    logging.getLogger(_name).addFilter(_hide_tokens)
 
 
 class UnplacedError(Exception):
@@ -41,16 +52,21 @@ class UnplacedError(Exception):
 
 @dataclass(frozen=True)
 class Header:
-    """A raster's placement, and for each band its name (may be empty), scale, offset and no-data value."""
+    """A raster's placement, and for each band its name (may be empty), scale, offset and no-data value.
+
+    ``companions`` stamps the other files that its pixels come from: a VRT's sources, or a side file's mask.
+    """
 
     placement: Placement
     names: tuple[str, ...]
     scales: tuple[float, ...]
     offsets: tuple[float, ...]
     nodata: tuple[float | None, ...]
+    has_palette: bool
+    companions: str
 
     def layer(self, band: str, source: Source, index: int = 1) -> Layer:
-        at = index - 1
+        at, source = index - 1, replace(source, stamp=source.stamp + self.companions)
         return Layer(band, source, self.placement, index, self.scales[at], self.offsets[at], self.nodata[at])
 
 
@@ -63,18 +79,20 @@ class Raster:
     def placement(self, layer: Layer) -> Placement:
         """A catalog's word on where a file lies yields to the file's own."""
         found = self.dataset
-        if layer.source.file and not layer.source.stamp.startswith("stac"):
+        if layer.source.file:
             return layer.placement
         crs = found.crs.to_string() if found.crs else layer.placement.crs
         return Placement(crs, tuple(found.transform)[:6], found.width, found.height)
 
-    def read(self, layers: Sequence[Layer], rows: slice, cols: slice) -> tuple[NDArray[Any], Bools | None]:
+    def read(
+        self, layers: Sequence[Layer], rows: slice, cols: slice
+    ) -> tuple[list[NDArray[Any]], Bools | None]:
         """Stored values (layer, row, column), and where an alpha band or inner mask calls them valid."""
         indexes = [layer.index for layer in layers]
         if max(indexes) > self.dataset.count:
             raise DamageError(f"the file has no band {max(indexes)}")
         window = (rows.start, rows.stop), (cols.start, cols.stop)
-        stored = self.dataset.read(indexes, window=window)
+        stored = list(self.dataset.read(indexes, window=window))
         if MaskFlags.per_dataset not in self.dataset.mask_flag_enums[indexes[0] - 1]:
             return stored, None
         return stored, np.asarray(self.dataset.read_masks(indexes[0], window=window) > 0)
@@ -101,7 +119,41 @@ def _with_address(address: str, options: dict[str, Any], action: Callable[[Raste
 
 
 def _with_link(source: Source, settings: ImagerySettings, action: Callable[[Raster], T]) -> T:
-    raise NotImplementedError
+    def attempt(*, afresh: bool) -> T:
+        address = remote.signed(source.address, settings.sign, afresh=afresh)
+        try:
+            return _with_address(
+                f"/vsicurl/{address}" if address.startswith("http") else address, _REMOTE, action
+            )
+        except (RasterioError, CPLE_BaseError) as error:
+            raise _diagnose(error, address) from None
+
+    def signed_attempt() -> T:
+        try:
+            return attempt(afresh=False)
+        except remote.RefusedError:
+            if settings.sign is None:
+                raise
+            return attempt(afresh=True)
+
+    return remote.with_retries(signed_attempt, source.label)
+
+
+def _diagnose(error: BaseException, address: str) -> Exception:
+    """Whether the file or the network is at fault. GDAL often words both alike."""
+    texts = []
+    cause: BaseException | None = error
+    while cause:
+        texts.append(str(cause))
+        cause = cause.__cause__
+    text = " ".join(texts)
+    if status := _STATUS.search(text):
+        return remote.status_error(int(status[1]))
+    if re.search("not recognized as|Decod|TIFFReadDirectory", text) and remote.answers_in_full(address):
+        return remote.PassingError(
+            "unreadable data", lasting=DamageError("the file is damaged, or is no raster")
+        )
+    return remote.PassingError("no whole answer")
 
 
 def read_header(source: Source, settings: ImagerySettings) -> Header:
@@ -120,12 +172,15 @@ def _header(dataset: Any, given_crs: str | None) -> Header:
         one.name if one.name in ("red", "green", "blue", "nir", "alpha") else ""
         for one in dataset.colorinterp
     ]
+    others = [Path(name) for name in dataset.files[1:] if not name.endswith((".xml", ".ovr"))]
     return Header(
         Placement(crs, tuple(dataset.transform)[:6], dataset.width, dataset.height),
         tuple(text or colour for text, colour in zip(dataset.descriptions, colours, strict=True)),
         dataset.scales,
         dataset.offsets,
         dataset.nodatavals,
+        has_palette=dataset.colorinterp[0].name == "palette",
+        companions="".join(local_source(path, path.name).stamp for path in others if path.is_file()),
     )
 
 

@@ -42,7 +42,7 @@ class Opened(Protocol):
 
     def read(
         self, layers: Sequence[Layer], rows: slice, cols: slice
-    ) -> tuple[NDArray[Any], Bools | None]: ...
+    ) -> tuple[Sequence[NDArray[Any]], Bools | None]: ...
 
 
 class MaskDamageError(Exception):
@@ -50,20 +50,39 @@ class MaskDamageError(Exception):
 
 
 def read_date(products: Iterable[Product], grid: Grid, settings: ImagerySettings) -> Reading:
-    """Merge the products of one date: each pixel of a band comes from the first, by name, that has it clear.
+    """Merge one date's products: each pixel comes from the finest, then by name, that has it clear.
 
-    Raises InputError for a damaged file unless the settings skip those, and CropdotsError if the network fails.
+    Of several products of one scene, an older one serves only where the newer have no imagery at all.
+
+    Raises InputError for a damaged file, unless those are skipped, and CropdotsError if the network fails.
     """
     bands: dict[str, Floats] = {}
     covered = np.zeros(grid.shape, bool)
     notes: list[str] = []
-    for product in sorted(products, key=lambda one: (one.name, one.fingerprint)):
+    taken: dict[str, Bools] = {}
+    for product in _in_order(products):
+        before = taken.get(product.scene)
+        if before is not None and before.all():
+            continue
         reading = _ProductReader(product, grid, settings).read()
+        if before is not None:
+            for values in reading.bands.values():
+                values[before] = np.nan
+        if product.scene:
+            taken[product.scene] = reading.covered if before is None else reading.covered | before
         covered |= reading.covered
         notes += reading.notes
         for name, values in reading.bands.items():
             bands[name] = np.where(np.isnan(bands[name]), values, bands[name]) if name in bands else values
     return Reading(bands, covered, tuple(dict.fromkeys(notes)))
+
+
+def _in_order(products: Iterable[Product]) -> list[Product]:
+    def rank(product: Product) -> tuple[float, str, str]:
+        finest = float(f"{min(layer.placement.pixel_size[0] for layer in product.layers):.3g}")
+        return finest, product.scene or product.name, "" if product.scene else product.layers[0].source.label
+
+    return sorted(sorted(products, key=lambda one: one.name, reverse=True), key=rank)
 
 
 class _ProductReader:
@@ -122,7 +141,7 @@ class _ProductReader:
             window, valid = opened.read(layers, lookup.row_window, lookup.col_window)
             inside = lookup.inside if valid is None else lookup.inside & lookup.take(valid)
             any_data = np.zeros(fine.shape, bool)
-            for layer, values, mean in zip(layers, lookup.take(window), means, strict=True):
+            for layer, values, mean in zip(layers, map(lookup.take, window), means, strict=True):
                 has_data = inside & _is_data(values, layer.nodata)
                 any_data |= has_data
                 mean[where] = _mean(values, has_data & clear, parts)

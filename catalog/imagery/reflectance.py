@@ -1,5 +1,6 @@
 """Applying scale and offset, and doubting them where the pixels disagree."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,8 @@ from cropdots.methods.errors import problem
 ENOUGH_PIXELS = 16
 LOWEST, HIGHEST = -0.02, 1.3
 """Clear ground seldom lies outside these reflectances."""
+BLACK = 0.002
+"""A scene that is darker than this throughout has been scaled twice."""
 SENTINEL_OFFSET = -0.1
 OVERRIDE = "If that is wrong, set scale or offset under [imagery]"
 
@@ -27,7 +30,7 @@ def calibrate(product: Product, stored: Mapping[Layer, Floats]) -> tuple[dict[st
         return bands, []
     faults = []
     if product.offset_in_doubt:
-        if any(one.offset for one in optical):
+        if any(math.isclose(one.offset, SENTINEL_OFFSET) for one in optical):
             if max(np.mean(sample < LOWEST) for sample in samples.values()) > 0.05:
                 bands = {layer.band: _scaled(values, layer.scale, 0.0) for layer, values in stored.items()}
                 samples = {band: _sample(bands[band]) for band in samples}
@@ -40,10 +43,11 @@ def calibrate(product: Product, stored: Mapping[Layer, Floats]) -> tuple[dict[st
                 "no offset was applied, but even green land is brighter than 0.1 in red, as if the pixels "
                 f"needed one of {SENTINEL_OFFSET}"
             )
+    all_black = all(sample.max() < BLACK for sample in samples.values())
     odd = [
         f"{band} {np.median(sample):.3g}"
         for band, sample in samples.items()
-        if np.mean((sample < LOWEST) | (sample > HIGHEST)) > 0.25
+        if all_black or np.mean((sample < LOWEST) | (sample > HIGHEST)) > 0.25
     ]
     if odd:
         faults.append(f"implausible reflectance was used as it is (medians: {', '.join(odd)})")

@@ -108,10 +108,17 @@ def parts_per_side(grid: Grid, placement: Placement) -> int:
     ratio = max(math.hypot(x[end] - x[0], y[end] - y[0]) for end in (1, 2))
     if not 1.45 < ratio < math.inf:
         return 1
-    corner = np.array([-0.5])
-    edges = np.concatenate([*_source_position(grid, placement, corner, corner), [ratio]])
-    nests = placement.crs == grid.crs and np.allclose(edges, edges.round(), rtol=0, atol=1e-4)
-    return round(ratio) if nests or ratio > 8 else 2 * math.ceil(ratio - 1e-4)
+    if ratio > 8:
+        return round(ratio)
+    enough = 2 * math.ceil(ratio - 1e-4)
+    if placement.crs == grid.crs:  # the fewest parts, if any, whose edges fall on the source's edges
+        corner = np.array([-0.5])
+        edges = np.concatenate([*_source_position(grid, placement, corner, corner), [1]])
+        for parts in range(2, enough):
+            steps = edges * parts / ratio
+            if np.allclose(steps, steps.round(), rtol=0, atol=1e-3):
+                return parts
+    return enough
 
 
 def tiles(grid: Grid, parts: int) -> Iterator[tuple[tuple[slice, slice], Grid]]:

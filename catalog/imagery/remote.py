@@ -23,7 +23,15 @@ T = TypeVar("T")
 
 
 class PassingError(Exception):
-    """A network fault that may be gone at the next attempt."""
+    """A fault that may be gone at the next attempt. If it stays, ``lasting`` is raised, if given."""
+
+    def __init__(self, fault: str, *, lasting: Exception | None = None) -> None:
+        super().__init__(fault)
+        self.lasting = lasting
+
+
+class RefusedError(Exception):
+    """A server will not serve a request."""
 
 
 def is_link(address: str) -> bool:
@@ -45,7 +53,7 @@ def link_source(address: str) -> Source:
 def status_error(status: int) -> Exception:
     if status in (404, 410):
         return DamageError(f"the file is missing (HTTP {status})")
-    return PassingError(f"HTTP {status}") if status in PASSING_STATUSES else PermissionError(f"HTTP {status}")
+    return PassingError(f"HTTP {status}") if status in PASSING_STATUSES else RefusedError(f"HTTP {status}")
 
 
 def with_retries(action: Callable[[], T], label: str) -> T:
@@ -54,11 +62,28 @@ def with_retries(action: Callable[[], T], label: str) -> T:
     while True:
         try:
             return action()
+        except RefusedError as error:
+            cure = "If the links need signing, set sign under [imagery]; if they have expired, get new ones"
+            raise CropdotsError(problem(label, "", f"the server refused ({error})", cure)) from None
         except PassingError as error:
             if (wait := next(waits, None)) is None:
+                if error.lasting:
+                    raise error.lasting from None
                 fault = f"still failing after {len(WAITS) + 1} attempts ({error})"
                 raise CropdotsError(problem(label, "", fault, "Check the network, and run again")) from None
             time.sleep(wait)
+
+
+def answers_in_full(address: str) -> bool:
+    """Whether the server can now send a stretch of this file without a break."""
+    import httpx
+
+    headers = {"Range": "bytes=1-65536"}
+    try:
+        with httpx.stream("GET", address, headers=headers, timeout=TIMEOUT, follow_redirects=True) as answer:
+            return answer.status_code == 206 and bool(answer.read())
+    except httpx.HTTPError:
+        return False
 
 
 def signed(address: str, service: str | None, *, afresh: bool = False) -> str:
