@@ -22,7 +22,7 @@ MOST_PIXELS = 2**53
 class _Cluster(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    count: Annotated[int, Field(ge=0, le=MOST_PIXELS)]
+    count: Annotated[float, Field(ge=0, le=MOST_PIXELS, multiple_of=1)]
     mean: list[float]
     covariance: list[list[float]]
 
@@ -96,13 +96,20 @@ def _check(path: Path, stats: ClusterStats) -> None:
 def _from_json(path: Path, raw: bytes) -> ClusterStats:
     try:
         content = json.loads(raw)
+    except UnicodeDecodeError:
+        raise InputError(problem(path, "", "is not UTF-8 text", "Save it as UTF-8")) from None
     except (ValueError, RecursionError) as error:
         raise damaged(path, f"is cut short or is not valid JSON ({error})") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise _foreign(path, f'is JSON without "format": "{FORMAT}"')
     if (version := content.get("version")) != VERSION:
         raise InputError(
-            problem(path, "version", f"is {version!r}, and only {VERSION} is known", "Upgrade cropdots")
+            problem(
+                path,
+                "version",
+                f"is {version!r}, and only the number {VERSION} is known",
+                "Correct it, or upgrade cropdots",
+            )
         )
     cure = "Correct it, or publish the season again"
     try:
@@ -117,7 +124,7 @@ def _from_json(path: Path, raw: bytes) -> ClusterStats:
     faults = [
         problem(path, f"cluster {number}", f"its mean or covariance does not fit the {bands} bands", cure)
         for number, one in enumerate(clusters, 1)
-        if any(len(row) != bands for row in (one.mean, one.covariance, *one.covariance))
+        if {len(one.mean), len(one.covariance), *map(len, one.covariance)} != {bands}
     ]
     if faults:
         raise InputError(*faults[:20])

@@ -53,7 +53,8 @@ def clustest(
     from cropdots.catalog.cluster_stats import read_stats
     from cropdots.methods.separation import Comparison, comparison, separation
 
-    files, problems = [], []
+    files = []
+    problems: list[str] = []
     for path in [file] if other is None else [file, other]:
         try:
             files.append(read_stats(path))

@@ -1,4 +1,8 @@
-"""CLASSY's search for the number of normal components: split, refit, eliminate, join."""
+"""CLASSY's search for the number of normal components: split, refit, join, and at last eliminate.
+
+A few stray pixels, such as unmasked cloud, would draw every trial split to themselves and widen whichever
+component held them. So a few components that are too small to keep live until the search is over.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +18,7 @@ ROUNDS = 15
 STEPS = 8
 TRIAL_STEPS = 10
 TRIAL_PIXELS = 1500
-TRIMS = 3
+MOST_SMALL = 4
 
 
 def departures(whitened: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -55,12 +59,8 @@ class _Search:
     def logs(self, sums: Floats, terms: Floats) -> Floats:
         return Mixture.of(sums, self.floor).log_densities(terms)
 
-    def split(self, shares: Floats, trims: int = TRIMS) -> tuple[float, Floats] | None:
-        """The gain and the two children of one component's best trial split, if it is worth its price.
-
-        A few stray pixels, such as unmasked cloud, draw every trial to themselves and would end the search.
-        So when the best trial cuts off a child too small to keep, the rest is tried without that child.
-        """
+    def split(self, shares: Floats) -> tuple[float, Floats] | None:
+        """The gain and the two children of one component's best trial split, if it is worth its price."""
         count = float(shares.sum())
         members = np.flatnonzero(shares > 0.05)
         if count < 2 * self.fewest or len(members) < 2:
@@ -85,12 +85,12 @@ class _Search:
         children = sums.reshape(2, len(sides), -1) * scale
         gains = (likelihood - self.logs(whole, terms)) @ weights * scale
         viable = np.where(children[:, :, 0].min(axis=0) >= self.fewest, gains, -np.inf)
-        if viable.max() > self.price:
-            return float(viable.max()), children[:, viable.argmax()]
-        if not trims or gains.max() <= self.price:
-            return None
-        pair = children[:, gains.argmax()]
-        return self.split(shares * posterior(self.logs(pair, self.terms))[0][pair[:, 0].argmax()], trims - 1)
+        best = (viable if viable.max() > self.price else gains).argmax()
+        return (float(gains[best]), children[:, best]) if gains[best] > self.price else None
+
+    def large(self, sums: Floats) -> int:
+        """How many components are large enough to keep."""
+        return int((sums[:, 0] >= self.fewest).sum())
 
     def grow(self, sums: Floats, room: int) -> Floats:
         """Split up to ``room`` components, best first, if they gain at least half what the best does."""
@@ -101,9 +101,9 @@ class _Search:
         return np.vstack([np.delete(sums, chosen, axis=0), *(splits[index][1] for index in chosen)])
 
     def settle(self, sums: Floats) -> Floats:
-        """Refit, and eliminate the components that are too small, smallest first."""
+        """Refit, and eliminate the smallest component while it is empty or too many are small."""
         sums = improve(sums, self.terms, self.floor, steps=STEPS)
-        while len(sums) > 1 and sums[:, 0].min() < self.fewest:
+        while sums[:, 0].min() < 0.5 or len(sums) - self.large(sums) > MOST_SMALL:
             sums = improve(np.delete(sums, sums[:, 0].argmin(), axis=0), self.terms, self.floor, steps=2)
         return sums
 
@@ -141,11 +141,11 @@ def find_mixture(
         price=max(penalty * pixels.size, parameters / 2 * np.log(count)),
     )
     sums = terms.sum(axis=1, dtype=np.float64)[None]
-    for _ in range(ROUNDS):
-        if len(sums) == max_clusters:
-            break
-        grown = search.grow(sums, max_clusters - len(sums))
-        if len(grown) == len(sums):
+    for _ in range(max(ROUNDS, max_clusters)):
+        room = max_clusters - search.large(sums)
+        if room <= 0 or len(grown := search.grow(sums, room)) == len(sums):
             break
         sums = search.join(search.settle(grown))
-    return Mixture.of(search.settle(sums), floor)
+    sums = search.settle(sums)
+    kept = np.argsort(-sums[:, 0], kind="stable")[: np.clip(search.large(sums), 1, max_clusters)]
+    return Mixture.of(sums[kept], floor)

@@ -22,7 +22,8 @@ DETAIL = 0.25  # Of the features' deviation. Finer differences part fields of on
 def _deviations(pixels: Floats) -> Floats:
     """Each feature's SD, taken from its 5% and 95% points where they differ, so that strays do not count."""
     low, high = np.quantile(pixels, [0.05, 0.95], axis=0)
-    return np.where(high > low, (high - low) / 3.29, (pixels - low).std(axis=0))
+    deviations: Floats = np.where(high > low, (high - low) / 3.29, (pixels - low).std(axis=0))
+    return deviations
 
 
 class Classy(SpectralClusterer):

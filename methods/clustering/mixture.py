@@ -60,7 +60,8 @@ class Mixture:
         affine = np.concatenate([-whiten @ self.means[:, :, None], whiten], axis=2)
         coefficients = (affine.mT @ affine)[:, rows, columns] * factors
         coefficients[:, 0] += np.log(self.counts) + np.log(whiten.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        return coefficients.astype(np.float32) @ terms
+        logs: Floats = coefficients.astype(np.float32) @ terms
+        return logs
 
 
 def posterior(logs: Floats) -> tuple[Floats, Floats]:

@@ -56,4 +56,5 @@ def nearest(pixels: Floats, centres: Floats, *, metric: str = "sqeuclidean") -> 
 def group_means(values: Floats, groups: Ints, count: int) -> Floats:
     """The mean row of each of ``count`` groups, in double precision. An empty group's is zero."""
     sums = np.stack([np.bincount(groups, column, count) for column in values.T], axis=1)
-    return sums / np.maximum(np.bincount(groups, minlength=count), 1)[:, None]
+    means: Floats = sums / np.maximum(np.bincount(groups, minlength=count), 1)[:, None]
+    return means
