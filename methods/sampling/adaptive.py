@@ -8,7 +8,7 @@ import numpy as np
 
 from cropdots.methods.arrays import Arrays, Floats, Ints
 from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
-from cropdots.methods.sampling.strata import Strata, sized
+from cropdots.methods.sampling.strata import Strata, described
 from cropdots.methods.sampling.stratified import noted
 from cropdots.methods.sampling.waves import WAVE, dots_left, stopping_notes
 from cropdots.methods.scene import Scene
@@ -17,10 +17,9 @@ Gains = Callable[[Ints], Floats]
 """What one more dot is worth in each stratum, given the dots that each holds, labelled or not."""
 
 
-def _ladder(scene: Scene, clusters: Ints, sizes: Ints) -> Ints:
+def _ladder(sizes: Ints, sums: Floats) -> Ints:
     """Row m names each cluster's stratum after m merges by Ward's criterion. Cluster -1 merges last."""
-    sums = np.stack([np.bincount(clusters + 1, column, len(sizes)) for column in scene.features.T], axis=1)
-    mass = sizes * 1.0
+    mass, sums = sizes * 1.0, sums.copy()
     names = np.arange(len(sizes), dtype=np.int16)
     rows = [names]
     while len(alive := np.flatnonzero(mass[1:]) + 1) > 1:
@@ -51,8 +50,8 @@ class Adaptive(Method):
     start: ClassVar[int] = 2
 
     def prepare(self, scene: Scene, clusters: Ints) -> Arrays:
-        prepared = sized(clusters)
-        return {**prepared, "ladder": _ladder(scene, clusters, prepared["sizes"])}
+        prepared = described(scene, clusters)
+        return {**prepared, "ladder": _ladder(prepared["sizes"], prepared["sums"])}
 
     def first_dots(self, options: Options) -> int:
         return options.start or self.start
@@ -102,6 +101,10 @@ class Adaptive(Method):
         strata = Strata.recorded(sample.waves[0])
         found = self.shares(strata, sample, options)
         return noted(found, *strata.merging_notes("the most alike were merged"), *stopping_notes(options))
+
+
+def first_wave(sample: Sample) -> Sample:
+    return Sample(sample.waves[:1], sample.labels[: len(sample.waves[0].pixels)])
 
 
 def crop_counts(strata: Strata, sample: Sample, options: Options) -> tuple[Floats, Floats]:

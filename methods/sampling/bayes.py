@@ -3,11 +3,11 @@
 import numpy as np
 
 from cropdots.methods.arrays import Floats, Ints
-from cropdots.methods.sampling.adaptive import Adaptive, Gains, crop_counts
+from cropdots.methods.sampling.adaptive import Adaptive, Gains, crop_counts, first_wave
 from cropdots.methods.sampling.base import Estimate, Options, Sample
 from cropdots.methods.sampling.priors import USUAL_SHARE, Prior, Quadratic, choose_prior
 from cropdots.methods.sampling.strata import Strata
-from cropdots.methods.sampling.stratified import Tally, beside, noted, stratified
+from cropdots.methods.sampling.stratified import Tally, guarded, noted
 
 
 def variance_drop(prior: Prior, dots: Floats, hits: Floats) -> Floats:
@@ -22,8 +22,7 @@ def variance_drop(prior: Prior, dots: Floats, hits: Floats) -> Floats:
 
 def _prior(strata: Strata, sample: Sample, options: Options) -> Prior:
     """The prior that the first wave's labels choose, or all labels if the first wave has none."""
-    first = sample.waves[0]
-    for dots in (Sample((first,), sample.labels[: len(first.pixels)]), sample):
+    for dots in (first_wave(sample), sample):
         if (dots.labels >= 0).any():
             tally = Tally.under(strata, dots, options.categories)
             return choose_prior(tally.weights, tally.dots[:, 0], tally.counts[:, options.crop])
@@ -60,7 +59,7 @@ class Bayes(Adaptive):
         return gains
 
     def shares(self, strata: Strata, sample: Sample, options: Options) -> Estimate:
-        """Equation 20, with the posterior standard deviation as the crop's error."""
+        """Equation 20, with the crop's error no less than its posterior standard deviation."""
         prior, crop = _prior(strata, sample, options), options.crop
         tally = Tally.under(strata, sample, options.categories)
         dots, hits = tally.dots[:, 0], tally.counts[:, crop]
@@ -68,12 +67,10 @@ class Bayes(Adaptive):
         within = (1 - purity[:, None]) * _mix_of_the_rest(tally, crop)
         within[:, crop] = purity
         share = tally.weights @ within
-        variance = tally.weights**2 @ (purity * (prior.posterior_mean(dots + 1, hits + 1) - purity))
-        own, rest = tally.estimate(share, np.full(len(share), variance)), beside(share, stratified(tally))
-        is_crop = np.arange(len(share)) == crop
-        se, low, high = np.where(is_crop, [own.se, own.low, own.high], [rest.se, rest.low, rest.high])
+        variance = np.zeros(len(share))
+        variance[crop] = tally.weights**2 @ (purity * (prior.posterior_mean(dots + 1, hits + 1) - purity))
         return noted(
-            Estimate(own.proportion, se, low, high, rest.notes),
+            guarded(tally.estimate(share, variance), tally),
             "biased: a prior pulls each cluster's share of the crop away from 0 and 1",
             "the dots were placed for one crop; the other categories divide the rest by those same dots",
         )

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdots.methods.arrays import Floats, Ints
-from cropdots.methods.sampling.adaptive import Adaptive, Gains
+from cropdots.methods.sampling.adaptive import Adaptive, Gains, first_wave
 from cropdots.methods.sampling.base import Estimate, Options, Sample
 from cropdots.methods.sampling.strata import Strata
-from cropdots.methods.sampling.stratified import Tally, noted
+from cropdots.methods.sampling.stratified import Tally, guarded, noted
 
 STRENGTHS = (0.01, 100.0)
 """The least and the most dots that a fitted prior may be worth."""
@@ -97,8 +97,7 @@ def _prior(strata: Strata, sample: Sample, options: Options) -> Floats:
     """The season's prior, or one that is worth one dot and has the first wave's shares as its mean."""
     if options.prior:
         return np.array(options.prior)
-    first = sample.waves[0].pixels
-    tally = Tally.of(strata.counts(first, sample.labels[: len(first)], options.categories), strata.sizes)
+    tally = Tally.under(strata, first_wave(sample), options.categories)
     labelled = float(tally.counts.sum())
     return (labelled * (tally.weights @ tally.shares) + 1 / options.categories) / (labelled + 1)
 
@@ -124,14 +123,14 @@ class Dirichlet(Adaptive):
         return gains
 
     def shares(self, strata: Strata, sample: Sample, options: Options) -> Estimate:
-        """The posterior means, with the root of the segment's mean squared error at them as the error."""
+        """The posterior means, with an error no less than the root of the segment's MSE at them."""
         prior = _prior(strata, sample, options)
         tally = Tally.under(strata, sample, options.categories)
         purity = posterior_mean(tally.counts, prior)
         errors = cluster_errors(tally.dots, purity, prior).of_segment(tally.weights)
         source = "the prior of the file" if options.prior else "a prior made from the first wave"
         return noted(
-            tally.estimate(tally.weights @ purity, errors.mse),
+            guarded(tally.estimate(tally.weights @ purity, errors.mse), tally),
             f"biased towards {source}",
             f"the error includes an estimated bias of up to {np.abs(errors.bias).max():.3f}",
         )

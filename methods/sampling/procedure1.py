@@ -7,7 +7,7 @@ import numpy as np
 from cropdots.methods.arrays import Arrays, Floats, Ints
 from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
 from cropdots.methods.sampling.simple_random import plain_shares, random_wave
-from cropdots.methods.sampling.strata import Strata, sized
+from cropdots.methods.sampling.strata import Strata, described
 from cropdots.methods.sampling.stratified import Tally, noted, stratified
 from cropdots.methods.sampling.waves import dots_left, fixed_wave, stopping_notes
 from cropdots.methods.scene import Scene
@@ -40,7 +40,7 @@ def _thick(counts: Floats, sizes: Ints) -> Tally:
         counts[following] += counts[thin]
         sizes[following] += sizes[thin]
         counts, sizes = np.delete(counts, thin, axis=0), np.delete(sizes, thin)
-    return Tally.of(counts, sizes)
+    return Tally.of(counts, sizes, np.zeros((len(sizes), 0)))
 
 
 class Procedure1(Method):
@@ -62,7 +62,7 @@ class Procedure1(Method):
             spectra = pixels[spread(len(pixels), PROTOTYPES)]
             with one_thread():
                 homes[scene.seen] = pairwise_distances_argmin(pixels, spectra)
-        return {**sized(homes), "spectra": spectra, "unit": np.array(unit)}
+        return {**described(scene, homes), "spectra": spectra, "unit": np.array(unit)}
 
     def draw(
         self, prepared: Arrays, sample: Sample, options: Options, rng: np.random.Generator

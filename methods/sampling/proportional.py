@@ -4,7 +4,7 @@ import numpy as np
 
 from cropdots.methods.arrays import Arrays, Ints
 from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
-from cropdots.methods.sampling.strata import Strata, sized
+from cropdots.methods.sampling.strata import Strata, described
 from cropdots.methods.sampling.stratified import Tally, noted, stratified
 from cropdots.methods.sampling.waves import dots_left, fixed_wave, stopping_notes
 from cropdots.methods.scene import Scene
@@ -56,7 +56,7 @@ def _top_up(strata: Strata, held: Ints, count: int) -> Ints:
 
 class Proportional(Method):
     def prepare(self, scene: Scene, clusters: Ints) -> Arrays:
-        return sized(clusters)
+        return described(scene, clusters)
 
     def draw(
         self, prepared: Arrays, sample: Sample, options: Options, rng: np.random.Generator

@@ -4,7 +4,7 @@ import numpy as np
 
 from cropdots.methods.arrays import Arrays, Ints
 from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
-from cropdots.methods.sampling.strata import pick_free, sized
+from cropdots.methods.sampling.strata import compact, pick_free
 from cropdots.methods.sampling.stratified import Tally, noted, stratified
 from cropdots.methods.sampling.waves import dots_left, fixed_wave, stopping_notes
 from cropdots.methods.scene import Scene
@@ -18,14 +18,14 @@ def random_wave(pixels: int, count: int, sample: Sample, rng: np.random.Generato
 
 def plain_shares(labels: Ints, pixels: int, categories: int) -> Estimate:
     counts = np.bincount(labels[labels >= 0], minlength=categories)
-    return stratified(Tally.of(counts[None] * 1.0, np.array([pixels])))
+    return stratified(Tally.of(counts[None] * 1.0, np.array([pixels]), np.zeros((1, 0))))
 
 
 class SimpleRandom(Method):
     uses_clusters = False
 
     def prepare(self, scene: Scene, clusters: Ints) -> Arrays:
-        return sized(clusters)
+        return {"clusters": compact(clusters)}
 
     def draw(
         self, prepared: Arrays, sample: Sample, options: Options, rng: np.random.Generator

@@ -6,12 +6,19 @@ import numpy as np
 
 from cropdots.methods.arrays import Arrays, Floats, Ints
 from cropdots.methods.sampling.base import Sample, Wave
+from cropdots.methods.scene import Scene
 
 
-def sized(clusters: Ints) -> Arrays:
-    """The cluster map in few bytes, and ``sizes``: each cluster's pixels, starting with cluster -1."""
-    narrow = np.int8 if clusters.max() < np.iinfo(np.int8).max else np.int16
-    return {"clusters": clusters.astype(narrow), "sizes": np.bincount(clusters.astype(np.int64) + 1)}
+def compact(clusters: Ints) -> Ints:
+    """A cluster map in few bytes."""
+    return clusters.astype(np.int8 if clusters.max() < np.iinfo(np.int8).max else np.int16)
+
+
+def described(scene: Scene, clusters: Ints) -> Arrays:
+    """The cluster map, and each cluster's ``sizes`` in pixels and ``sums`` of features, from cluster -1."""
+    rows = clusters.astype(np.int64) + 1
+    sums = np.stack([np.bincount(rows, column) for column in scene.features.T], axis=1)
+    return {"clusters": compact(clusters), "sizes": np.bincount(rows), "sums": sums}
 
 
 def pick_free(pixels: int, count: int, taken: Ints, rng: np.random.Generator) -> Ints:
@@ -32,11 +39,14 @@ class Strata:
         Each cluster's stratum, starting with cluster -1; -1 for a cluster without pixels.
     sizes
         Each stratum's pixels.
+    centres
+        Each stratum's mean features, which say what strata are alike.
     """
 
     clusters: Ints
     groups: Ints
     sizes: Ints
+    centres: Floats
 
     @classmethod
     def grouping(cls, prepared: Arrays, names: Ints) -> "Strata":
@@ -47,15 +57,17 @@ class Strata:
         order = np.argsort(-sizes, kind="stable")
         groups = np.full(len(names), -1, np.int16)
         groups[present] = np.argsort(order)[dense]
-        return cls(prepared["clusters"], groups, sizes[order])
+        sums = np.zeros((len(sizes), prepared["sums"].shape[1]))
+        np.add.at(sums, dense, prepared["sums"][present])
+        return cls(prepared["clusters"], groups, sizes[order], (sums / sizes[:, None])[order])
 
     @classmethod
     def recorded(cls, wave: Wave) -> "Strata":
-        return cls(wave.design["clusters"], wave.design["groups"], wave.design["sizes"])
+        return cls(**wave.design)
 
     @property
     def design(self) -> Arrays:
-        return {"clusters": self.clusters, "groups": self.groups, "sizes": self.sizes}
+        return dict(vars(self))
 
     @property
     def weights(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cropdots.methods.arrays import Floats, Ints
 from cropdots.methods.sampling.base import Estimate, Sample
-from cropdots.methods.sampling.intervals import wilson
+from cropdots.methods.sampling.intervals import mended_wilson, wilson
 from cropdots.methods.sampling.strata import Strata
 
 DOUBT = 0.5
@@ -21,24 +21,25 @@ class Tally:
     ----------
     counts
         (strata, categories): labelled dots.
-    sizes
-        Each stratum's pixels.
+    sizes, centres
+        Each stratum's pixels and mean features.
     blank
         The share of the segment in each stratum that has no labelled dot.
     """
 
     counts: Floats
     sizes: Ints
+    centres: Floats
     blank: Floats
 
     @classmethod
-    def of(cls, counts: Floats, sizes: Ints) -> "Tally":
+    def of(cls, counts: Floats, sizes: Ints, centres: Floats) -> "Tally":
         labelled = counts.any(axis=1)
-        return cls(counts[labelled], sizes[labelled], sizes[~labelled] / sizes.sum())
+        return cls(counts[labelled], sizes[labelled], centres[labelled], sizes[~labelled] / sizes.sum())
 
     @classmethod
     def under(cls, strata: Strata, sample: Sample, categories: int) -> "Tally":
-        return cls.of(strata.counts(sample.pixels, sample.labels, categories), strata.sizes)
+        return cls.of(strata.counts(sample.pixels, sample.labels, categories), strata.sizes, strata.centres)
 
     @property
     def weights(self) -> Floats:
@@ -55,9 +56,9 @@ class Tally:
         return self.counts / self.dots
 
     def off_the_ends(self, share: Floats) -> Floats:
-        """A share of the segment with half a dot added for it and half a dot against it."""
-        labelled = float(self.counts.sum())
-        return (labelled * share + 0.5) / (labelled + 1)
+        """A share of the segment, kept half a dot from 0 and 1."""
+        margin = 0.5 / (float(self.counts.sum()) + 1)
+        return np.clip(share, margin, 1 - margin)
 
     def estimate(self, share: Floats, variance: Floats, doubt: Floats | float = 0.0) -> Estimate:
         """Give shares their standard errors and intervals; ``doubt`` is variance for the interval alone.
@@ -71,7 +72,7 @@ class Tally:
         blank = float((self.blank**2).sum())
         size = 1 / (float(self.weights**2 @ (1 / self.dots[:, 0])) + blank)
         variance = np.maximum(variance + blank * spread, 0.5 / (size + 1) ** 2)
-        low, high = wilson(share, spread / (variance + doubt))
+        low, high = mended_wilson(share, spread / (variance + doubt))
         unmet = wilson(np.zeros(1), size)[1]
         notes = []
         if len(self.blank):
@@ -100,15 +101,17 @@ def stratified(tally: Tally) -> Estimate:
     """Equations 7 and 8 of Lennington and Johnson (1979), with the finite-population correction.
 
     ``p = sum W p_h`` and ``var = sum W^2 (1 - n_h / N_h) p_h (1 - p_h) / (n_h - 1)``. A stratum with one dot
-    has no variance of its own. It takes its dot's squared distance from the rest of the segment, which on
-    average is too much rather than too little.
+    has no variance of its own. It takes its dot's squared distance from the shares of the stratum most like
+    it, which on average is too much rather than too little.
     """
     weights, dots, shares = tally.weights[:, None], tally.dots, tally.shares
     share = (weights * shares).sum(axis=0)
     spread = shares * (1 - shares) * dots / np.maximum(dots - 1, 1)
     single = (dots[:, 0] == 1) & (tally.sizes > 1)
     if len(dots) > 1:
-        spread[single] = ((shares - share) / (1 - weights))[single] ** 2
+        distances = ((tally.centres[single, None] - tally.centres) ** 2).sum(axis=2)
+        distances[np.eye(len(dots), dtype=bool)[single]] = np.inf
+        spread[single] = (shares[single] - shares[distances.argmin(axis=1)]) ** 2
     elif single.any():
         spread[:] = 0.25
     factor = weights**2 / dots * (1 - dots / tally.sizes[:, None])
@@ -120,7 +123,7 @@ def stratified(tally: Tally) -> Estimate:
     return noted(
         found,
         f"one labelled dot in {_strata(int(single.sum()))}: "
-        "merged with the rest of the segment for the variance, which errs high",
+        "merged with the most alike for the variance, which errs high",
     )
 
 
@@ -129,3 +132,15 @@ def beside(share: Floats, plain: Estimate) -> Estimate:
     share = np.clip(share, 0, 1)
     se = np.hypot(plain.se, share - plain.proportion)
     return Estimate(share, se, np.minimum(plain.low, share), np.maximum(plain.high, share), plain.notes)
+
+
+def guarded(modelled: Estimate, tally: Tally) -> Estimate:
+    """A prior's own errors hold only if the prior does, so none may be less than ``beside`` gives."""
+    free = beside(modelled.proportion, stratified(tally))
+    return Estimate(
+        modelled.proportion,
+        np.maximum(modelled.se, free.se),
+        np.minimum(modelled.low, free.low),
+        np.maximum(modelled.high, free.high),
+        free.notes,
+    )
