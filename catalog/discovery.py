@@ -17,11 +17,10 @@ from cropdots.catalog.truth_raster import RASTER_SUFFIXES
 from cropdots.catalog.vectors import (
     VECTOR_SUFFIXES,
     Layer,
-    choose_layers,
     field_names,
     find_field,
     list_layers,
-    peek,
+    read_features,
 )
 from cropdots.methods.errors import InputError, problem
 
@@ -192,21 +191,18 @@ def find_polygons(files: Iterable[Path]) -> tuple[list[Polygons], list[str]]:
             continue
         try:
             layers = [layer for layer in list_layers(file) if layer.polygons]
-            if len(layers) > 1 and not all(layer.suffix in (".kml", ".kmz") for layer in layers):
-                found += [_describe([layer], layer.name) for layer in layers]
-            elif layers:
-                found.append(_describe(choose_layers(file, None), None))
+            found += [_describe(layer, layer.choice(layers) if len(layers) > 1 else None) for layer in layers]
         except InputError as error:
             problems += error.problems if file.suffix.lower() != ".json" else ()
     usable = [one for one in found if one.features and not (one.field(["dot"]) and one.field(["lon"]))]
     return sorted(usable, key=lambda one: (-one.segment_score, one.features)), problems
 
 
-def _describe(layers: list[Layer], name: str | None) -> Polygons:
-    frame = peek(layers, _PEEK)
+def _describe(layer: Layer, name: str | None) -> Polygons:
+    frame = read_features(layer, first=_PEEK)
     fields = {field: [field_text(value) for value in frame[field]] for field in field_names(frame)}
     has_land = any("Polygon" in kind or "Collection" in kind for kind in frame.geom_type.dropna())
-    file = layers[0].file
+    file = layer.file
     return Polygons(file, name, _words(name or file.stem), fields, len(frame) if has_land else 0)
 
 

@@ -12,10 +12,10 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import SubElement
 
-from cropdots.catalog.archives import list_members
+from cropdots.catalog.kml import read_placemarks
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import some
-from cropdots.catalog.text import decode, read_bytes, read_json
+from cropdots.catalog.text import read_json
 from cropdots.methods.errors import InputError, problem
 
 Record = dict[str, Any]
@@ -197,26 +197,10 @@ def write_kml(path: Path, dots: Dots) -> None:
 
 
 def read_kml(path: Path) -> list[Record]:
-    if path.suffix.lower() == ".kmz":
-        inside = [member for member in list_members(path) if member.name.lower().endswith(".kml")]
-        return [record for member in inside for record in _placemarks(path, member.read())]
-    return _placemarks(path, read_bytes(path))
-
-
-def _placemarks(path: Path, raw: bytes) -> list[Record]:
-    try:
-        try:
-            root = ElementTree.fromstring(raw)
-        except (ElementTree.ParseError, ValueError, LookupError):  # the declared encoding may be out of date
-            root = ElementTree.fromstring(decode(raw, path).strip())
-    except ElementTree.ParseError as error:
-        raise InputError(problem(path, "", f"is not valid KML ({error})", _AGAIN)) from None
     records = []
-    for mark in root.iterfind(".//{*}Placemark"):
-        record: Record = {"label": ""}
-        record |= {fold(one.get("name", "")): one.text for one in mark.iterfind(".//{*}SimpleData")}
-        record |= {fold(one.get("name", "")): one.findtext("{*}value") for one in mark.iterfind(".//{*}Data")}
-        typed = re.sub(r"<[^>]*>|&nbsp;", " ", mark.findtext("{*}description", "")).strip()
+    for mark in read_placemarks(path):
+        record: Record = {"label": ""} | {fold(key): value for key, value in mark.fields.items()}
+        typed = re.sub(r"<[^>]*>|&nbsp;", " ", record.get("description") or "").strip()
         prompted = typed.lower().startswith(_PROMPT)
         if prompted or ("dot" in record and not record["label"]):
             record["label"] = typed[len(_PROMPT) * prompted :].strip() or record["label"]

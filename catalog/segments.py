@@ -18,7 +18,7 @@ from cropdots.catalog.outlines import burn, crs_text, polygonal, reprojected, tr
 from cropdots.catalog.tables import field_text
 from cropdots.catalog.text import read_json
 from cropdots.catalog.vectors import (
-    choose_layers,
+    choose_layer,
     field_names,
     find_field,
     missing_field,
@@ -153,10 +153,10 @@ def _feature_ids(frame: "GeoDataFrame", settings: "SegmentSettings") -> list[str
     import pyogrio
 
     suffix = settings.path.suffix.lower()
-    if suffix in (".kml", ".kmz") and "Name" in field_names(frame):
-        return [field_text(value) for value in frame["Name"]]
+    if suffix in (".kml", ".kmz") and (name := find_field(field_names(frame), "name")):
+        return [field_text(value) for value in frame[name]]
     if suffix == ".gpkg":
-        layer = choose_layers(settings.path, settings.layer)[0]
+        layer = choose_layer(settings.path, settings.layer)
         if fold(pyogrio.read_info(layer.address, layer=layer.name)["fid_column"]) == "id":
             return [str(key) for key in frame.index]
     if suffix in (".geojson", ".json"):
@@ -167,7 +167,7 @@ def _feature_ids(frame: "GeoDataFrame", settings: "SegmentSettings") -> list[str
 
 def segment_warnings(path: Path, segments: list[Segment]) -> list[str]:
     """Segments that overlap, and states that differ only in spelling."""
-    outlines = np.array([segment.geometry for segment in segments])
+    outlines = np.array([segment.geometry for segment in segments], object)
     tree = shapely.STRtree(outlines)
     overlaps = []
     for index, outline in enumerate(outlines):

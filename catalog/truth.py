@@ -143,8 +143,8 @@ def _check_overlap(file: Path, truth: Truth, segments: list[Segment]) -> list[st
         cure = "The truth's axes seem swapped: save its coordinates east first (longitude, latitude)"
     here, there = moved(extent.centroid, source.crs, LONLAT), moved(outlines[0].centroid, crs, LONLAT)
     fault = (
-        f"the truth does not overlap any segment: it lies near longitude {here.x:.2f}, latitude {here.y:.2f}, "
-        f"and segment '{segments[0].id}' near {there.x:.2f}, {there.y:.2f}"
+        f"the truth does not overlap any segment: it lies near longitude {here.x:.2f}, "
+        f"latitude {here.y:.2f}, and segment '{segments[0].id}' near {there.x:.2f}, {there.y:.2f}"
     )
     return [problem(source.path, "", fault, cure)]
 

@@ -19,12 +19,12 @@ from cropdots.catalog.tables import field_text
 from cropdots.catalog.vectors import (
     Bounds,
     Layer,
-    choose_layers,
+    choose_layer,
     feature_name,
     field_names,
     find_field,
     missing_field,
-    read_layers,
+    read_layer,
     read_values,
 )
 from cropdots.methods.arrays import Bools, Ints
@@ -58,7 +58,7 @@ class PolygonTruth:
     in the layer's units, gets more vertices before it is reprojected.
     """
 
-    layers: tuple[Layer, ...]
+    layer: Layer
     field: str
     crs: str
     bounds: Bounds
@@ -72,7 +72,7 @@ class PolygonTruth:
 
     @property
     def path(self) -> Path:
-        return self.layers[0].file
+        return self.layer.file
 
     def split(self, grid: Grid) -> tuple[int, int, float]:
         return SPLIT, SPLIT, SPLIT
@@ -82,7 +82,9 @@ class PolygonTruth:
         window = reprojected(shapely.box(*grid.bounds), grid.crs, self.crs)
         shapes: list[tuple[Any, int]] = []
         if np.isfinite(window.bounds).all():
-            fields = _fields(self, None if self.features <= KEPT_FEATURES else window.bounds)
+            fields = _fields(
+                self, window.bounds if self.layer.indexed and self.features > KEPT_FEATURES else None
+            )
             near = fields.tree.query(window)
             polygons, values = fields.tree.geometries[near], fields.values[near]
             order = np.lexsort((values, -shapely.area(polygons)))
@@ -107,7 +109,7 @@ class PolygonTruth:
         """Features that are left out, repaired, blank or in conflict. A very large layer is not searched."""
         if self.features > KEPT_FEATURES:
             return []
-        frame, fields = read_layers(list(self.layers), crs=self.crs), _fields(self, None)
+        frame, fields = read_layer(self.layer, crs=self.crs), _fields(self, None)
         polygons = fields.tree.geometries
         one, other = shapely.STRtree(shapely.point_on_surface(polygons)).query(polygons, predicate="contains")
         clashes = np.array([one, other])[:, fields.values[one] != fields.values[other]].ravel()
@@ -130,7 +132,7 @@ def _listed(frame: Any, indices: Ints) -> str:
 
 @lru_cache(maxsize=2)
 def _fields(truth: PolygonTruth, within: Bounds | None) -> _Fields:
-    frame = read_layers(list(truth.layers), crs=truth.crs, within=within)
+    frame = read_layer(truth.layer, crs=truth.crs, within=within)
     index = {code: position for position, code in enumerate(truth.codes)}  # "" ends up as _BLANK
     try:
         values = np.array([index[code_text(field_text(value))] for value in frame[truth.field]], int)
@@ -151,9 +153,9 @@ def _fields(truth: PolygonTruth, within: Bounds | None) -> _Fields:
 def open_polygons(settings: TruthSettings, stamp: str) -> PolygonTruth:
     """Check a layer and its field, and list its codes. ``stamp`` changes when the file does."""
     path = settings.path
-    layers = choose_layers(path, settings.layer)
-    head = read_layers(layers, crs=settings.crs, first=100)
-    if head.empty or not any(layer.polygons for layer in layers) or not shapely.area(head.geometry).any():
+    layer = choose_layer(path, settings.layer)
+    head = read_layer(layer, crs=settings.crs, first=1000)
+    if not (shapely.get_dimensions(head.geometry.to_numpy()) == 2).any():
         raise InputError(problem(path, "", "holds no polygons", "Give the outlines of the fields"))
     if settings.field is None:
         fault = "is a vector file, and the season file does not say which field holds the crop"
@@ -162,7 +164,7 @@ def open_polygons(settings: TruthSettings, stamp: str) -> PolygonTruth:
         )
     if (field := find_field(head.columns, settings.field)) is None:
         raise InputError(missing_field(path, field_names(head), settings.field, "[truth] field"))
-    values, bounds = read_values(layers, field)
+    values, bounds = read_values(layer, field)
     codes = sorted({code_text(field_text(value)) for value in values.unique()} - {""})
     if not 1 <= len(codes) <= MAX_CODES:
         fault = f"it has {len(codes):,} different values, and crops should have 1 to {MAX_CODES:,}"
@@ -171,7 +173,7 @@ def open_polygons(settings: TruthSettings, stamp: str) -> PolygonTruth:
     centre = transformer(crs, LONLAT).transform((bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2)
     is_cdl = cdl.has_cdl_codes([int(code) if code.isdecimal() else code for code in codes], *centre)
     return PolygonTruth(
-        tuple(layers),
+        layer,
         field,
         crs,
         bounds,

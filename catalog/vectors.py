@@ -5,11 +5,12 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
-from cropdots.catalog.archives import check_packed_document, is_archive, list_members
+from cropdots.catalog.archives import is_archive, list_members
+from cropdots.catalog.kml import read_placemarks
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import some
 from cropdots.catalog.tables import column_key, field_text
@@ -24,8 +25,6 @@ Bounds = tuple[float, float, float, float]
 _PARQUET = (".parquet", ".geoparquet")
 _JSON = (".geojson", ".json")
 _KML = (".kml", ".kmz")
-_KML_DISPLAY = ("tessellate", "extrude", "visibility", "altitudeMode", "drawOrder", "icon")
-_MACHINE_ID = re.compile(r"|(ID|kml|feat)_\d+|[0-9A-F]{16,}|\D.*\.\d+")
 VECTOR_SUFFIXES = (".gpkg", ".shp", ".fgb", ".gml", ".gdb", ".geojsonl", *_JSON, *_KML, *_PARQUET)
 
 
@@ -42,99 +41,105 @@ class Layer:
     def suffix(self) -> str:
         return PurePosixPath(self.address).suffix.lower()
 
+    @property
+    def indexed(self) -> bool:
+        """Whether a part of the layer can be read without reading it all."""
+        return self.suffix not in (*_PARQUET, *_JSON, *_KML)
+
+    def choice(self, layers: list["Layer"]) -> str:
+        """What the ``layer`` setting must be to pick this one of ``layers``."""
+        if self.name and [one.name for one in layers].count(self.name) == 1:
+            return self.name
+        return self.address.partition(f"{self.file.name}/")[2]
+
 
 def list_layers(path: Path) -> list[Layer]:
     """The layers with geometry in a file, a folder of shapefiles, or any folder of an archive."""
-    import pyogrio
-
     if not path.exists():
         raise InputError(problem(path, "", "there is no such file", "Check the path"))
-    suffix = path.suffix.lower()
-    if suffix in _PARQUET:
-        return [Layer(path, str(path), path.stem, True)]
     addresses = [str(path.absolute())]
-    if suffix == ".kmz":
-        check_packed_document(path)
-    elif is_archive(path):
+    if is_archive(path) and path.suffix.lower() != ".kmz":
         inside = (member.path for member in list_members(path))
         whole = (name[: name.index(".gdb/") + 4] if ".gdb/" in name else name for name in inside)
         addresses = [name for name in dict.fromkeys(whole) if name.lower().endswith(VECTOR_SUFFIXES)]
-    if suffix in _JSON:  # always one layer, and listing it would parse the whole file
-        return [Layer(path, addresses[0], path.stem, True)]
+        addresses = [name for name in addresses if not name.lower().endswith(".json")] or addresses
+    return [layer for address in addresses for layer in _layers_at(path, address)]
+
+
+def _layers_at(path: Path, address: str) -> list[Layer]:
+    import pyogrio
+
+    place = PurePosixPath(address)
+    if place.suffix.lower() in _KML:
+        return [Layer(path, address, "", True)]
+    if place.suffix.lower() in (*_JSON, *_PARQUET):  # one layer, and to list it would be to read it all
+        return [Layer(path, address, place.stem, True)]
     with _explained(path):
-        return [
-            Layer(path, address, str(name), "Point" not in kind and "Line" not in kind)
-            for address in addresses
-            if address == str(path.absolute()) or not address.lower().endswith(".json") or len(addresses) == 1
-            for name, kind in pyogrio.list_layers(address)
-            if kind
-        ]
+        listed = pyogrio.list_layers(address)
+    return [
+        Layer(path, address, str(name), not re.search("Point|Line", kind)) for name, kind in listed if kind
+    ]
 
 
-def choose_layers(path: Path, layer: str | None) -> list[Layer]:
-    """The named layer, else the only one of polygons. The folders of a KML file count as one layer."""
+def choose_layer(path: Path, name: str | None) -> Layer:
+    """The named layer, else the only one of polygons."""
     layers = list_layers(path)
-    names = some([f"'{one.name}'" for one in layers], 20)
     if not layers:
         raise InputError(
             problem(path, "", "holds no features", "Give a GeoPackage, GeoJSON, shapefile or KML")
         )
-    if layer is not None:
-        chosen = [one for one in layers if fold(one.name) == fold(layer)]
-        chosen = chosen or [one for one in layers if one.address.endswith(f"/{layer}")]
-        if not chosen:
-            raise InputError(
-                problem(path, "", f"there is no layer '{layer}'", f"Set layer to one of {names}")
-            )
-    else:
+    if name is None:
         chosen = [one for one in layers if one.polygons] or layers
-    if len(chosen) > 1 and not all(one.suffix in _KML and one.address == chosen[0].address for one in chosen):
-        inside = ", or to the path of a file in the archive" if is_archive(path) else ""
-        raise InputError(problem(path, "", "holds several layers", f"Set layer to one of {names}{inside}"))
-    return chosen
+    elif path.suffix.lower() in _KML:
+        chosen = [replace(layers[0], name=name)]
+    else:
+        chosen = [one for one in layers if fold(one.name) == fold(name) or one.address.endswith(f"/{name}")]
+    if len(chosen) != 1:
+        raise _no_layer(path, None if chosen else name, [one.choice(layers) for one in layers])
+    return chosen[0]
+
+
+def _no_layer(path: Path, name: str | None, choices: list[str]) -> InputError:
+    fault = "holds several layers" if name is None else f"there is no layer '{name}'"
+    return InputError(problem(path, "", fault, f"Set layer to one of {some(choices, 20)}"))
 
 
 def read_vector(path: Path, *, layer: str | None = None, crs: str | None = None) -> "GeoDataFrame":
     """Read a layer, east first. ``crs`` stands in for the file's own; one is never guessed."""
-    return read_layers(choose_layers(path, layer), crs=crs)
+    return read_layer(choose_layer(path, layer), crs=crs)
 
 
-def peek(layers: list[Layer], first: int) -> "GeoDataFrame":
-    """The first features of layers, even if their coordinate system is missing or wrong."""
-    return _read_all(layers, None, first).head(first)
-
-
-def _read_all(layers: list[Layer], within: Bounds | None = None, first: int | None = None) -> "GeoDataFrame":
-    import pandas as pd
-
-    with _explained(layers[0].file):
-        frame = pd.concat([_read(layer, within, first) for layer in layers])
-    if not hasattr(frame, "crs"):
-        raise InputError(problem(layers[0].file, "", "holds no geometry", "Give a file of polygons"))
-    return frame
-
-
-def read_layers(
-    layers: list[Layer], *, crs: str | None = None, within: Bounds | None = None, first: int | None = None
+def read_layer(
+    layer: Layer, *, crs: str | None = None, within: Bounds | None = None, first: int | None = None
 ) -> "GeoDataFrame":
-    """Read layers as one: all features, those that meet the box ``within``, or the ``first`` few."""
-    path, frame = layers[0].file, _read_all(layers, within, first)
-    frame = frame.set_crs(checked_crs(path, crs or frame.crs), allow_override=True)
-    _check_degrees(path, frame)
+    """`read_features`, in a coordinate system that is known and fits the coordinates."""
+    frame = read_features(layer, within=within, first=first)
+    frame = frame.set_crs(checked_crs(layer.file, crs or frame.crs), allow_override=True)
+    _check_degrees(layer.file, frame)
     return frame
 
 
-def read_values(layers: list[Layer], field: str) -> tuple[Any, Bounds]:
-    """One field of every feature as a series, and the bounds of them all, without building geometries."""
+def read_features(layer: Layer, *, within: Bounds | None = None, first: int | None = None) -> "GeoDataFrame":
+    """All features, at least those that meet the box ``within``, or the ``first`` few."""
+    with _explained(layer.file):
+        frame = _read_kml(layer) if layer.suffix in _KML else _read(layer, within, first)
+    if not hasattr(frame, "crs"):
+        raise InputError(problem(layer.file, "", "holds no geometry", "Give a file of polygons"))
+    return frame.iloc[:first]
+
+
+def read_values(layer: Layer, field: str) -> tuple[Any, Bounds]:
+    """One field of every feature, and the bounds of them all; where the format allows, without geometries."""
     import pyogrio
 
-    with _explained(layers[0].file):
-        if layers[0].suffix in (*_PARQUET, *_JSON, *_KML):
-            frame = _read_all(layers)
-            return frame[field], tuple(frame.total_bounds.tolist())
-        address, name = layers[0].address, layers[0].name
-        values = pyogrio.read_dataframe(address, layer=name, columns=[field], read_geometry=False)[field]
-        return values, pyogrio.read_info(address, layer=name, force_total_bounds=True)["total_bounds"]
+    if not layer.indexed:
+        frame = read_features(layer)
+        return frame[field], tuple(frame.total_bounds.tolist())
+    with _explained(layer.file):
+        table = pyogrio.read_dataframe(layer.address, layer=layer.name, columns=[field], read_geometry=False)
+        return table[field], pyogrio.read_info(layer.address, layer=layer.name, force_total_bounds=True)[
+            "total_bounds"
+        ]
 
 
 def _read(layer: Layer, within: Bounds | None, first: int | None) -> "GeoDataFrame":
@@ -143,29 +148,39 @@ def _read(layer: Layer, within: Bounds | None, first: int | None) -> "GeoDataFra
 
     if layer.suffix in _PARQUET:
         frame = geopandas.read_parquet(layer.address)
-        frame = frame.reset_index(drop=not any(frame.index.names))
-        return frame.cx[within[0] : within[2], within[1] : within[3]] if within else frame
+        return frame.reset_index(drop=not any(frame.index.names))
     source: str | bytes = layer.address
     options: dict[str, Any] = {"layer": layer.name}
     if layer.suffix in _JSON:
         options = {"DATE_AS_STRING": "YES"}
         if not is_archive(layer.file) and layer.file.stat().st_size <= MAX_TEXT_BYTES:
             source = read_text(layer.file).strip().encode() or layer.address
-    frame = pyogrio.read_dataframe(
+    return pyogrio.read_dataframe(
         source, bbox=within, max_features=first, force_2d=True, on_invalid="fix", fid_as_index=True, **options
     )
-    return _tidy_kml(frame) if layer.suffix in _KML else frame
 
 
-def _tidy_kml(frame: "GeoDataFrame") -> "GeoDataFrame":
-    """Keep the user's fields. GDAL adds each placemark's own, and calls the user's ``id`` "id2"."""
-    frame = frame.drop(columns=[name for name in _KML_DISPLAY if name in frame])
-    if "id" in frame and all(_MACHINE_ID.fullmatch(field_text(value)) for value in frame["id"]):
-        frame = frame.drop(columns="id")
-    for own in ("id", "Name"):
-        if doubled := find_field(frame.columns, f"{own}2"):
-            frame[own] = frame.pop(doubled)
-    return frame
+def _read_kml(layer: Layer) -> "GeoDataFrame":
+    """A layer with a name is one folder of the file; without, all of it."""
+    import geopandas
+    from shapely.errors import ShapelyError
+
+    marks = read_placemarks(layer.file, inside=layer.address if layer.suffix == ".kml" else ".kml")
+    folders = list(dict.fromkeys(name for mark in marks for name in mark.folders))
+    if layer.name:
+        marks = [mark for mark in marks if fold(layer.name) in map(fold, mark.folders)]
+        if not marks:
+            raise _no_layer(layer.file, layer.name, folders)
+    shapes = []
+    for number, mark in enumerate(marks, 1):
+        try:
+            shapes.append(mark.geometry)
+        except (ValueError, ShapelyError):
+            place = f"feature {number} ('{mark.fields.get('name', '')}')"
+            raise InputError(
+                problem(layer.file, place, "its coordinates make no shape", "Draw it again")
+            ) from None
+    return geopandas.GeoDataFrame([mark.fields for mark in marks], geometry=shapes, crs="EPSG:4326")
 
 
 def checked_crs(path: Path, given: Any) -> Any:

@@ -112,15 +112,18 @@ def test_a_kml_field_named_id_is_the_id(tmp_path, form):
 
 def test_kml_folders_are_one_layer_and_names_are_ids(tmp_path):
     ring = " ".join(f"{x},{y},0" for x, y in SQUARE[0])
-    shape = f"<Polygon><outerBoundaryIs><LinearRing><coordinates>{ring}</coordinates></LinearRing></outerBoundaryIs></Polygon>"
+    ring = f"<LinearRing><coordinates>{ring}</coordinates></LinearRing>"
+    shape = f"<Polygon><outerBoundaryIs>{ring}</outerBoundaryIs></Polygon>"
     folders = "".join(
-        f'<Folder><name>{name}</name><Placemark id="ID_0000{name}"><name>0{name}</name>{shape}</Placemark></Folder>'
+        f"<Folder><name>{name}</name>"
+        f'<Placemark id="ID_0000{name}"><name>0{name}</name>{shape}</Placemark></Folder>'
         for name in "12"
     )
     (tmp_path / "s.kml").write_text(
         f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{folders}</Document></kml>'
     )
     assert [one.id for one in read(tmp_path, "s.kml")] == ["01", "02"]
+    assert [one.id for one in read(tmp_path, "s.kml", 'layer = "2"')] == ["02"]
 
 
 def test_every_faulty_feature_is_named_at_once(tmp_path):

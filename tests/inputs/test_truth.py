@@ -105,9 +105,11 @@ def test_a_cropland_data_layer_has_names_and_a_background(tmp_path):
     "names",
     [
         "<CategoryNames><Category/><Category>Soja</Category><Category>Maïs</Category></CategoryNames>",
-        '<GDALRasterAttributeTable><FieldDefn index="0"><Name>Value</Name><Type>0</Type><Usage>5</Usage></FieldDefn>'
+        "<GDALRasterAttributeTable>"
+        '<FieldDefn index="0"><Name>Value</Name><Type>0</Type><Usage>5</Usage></FieldDefn>'
         '<FieldDefn index="1"><Name>Class_Name</Name><Type>2</Type><Usage>2</Usage></FieldDefn>'
-        '<Row index="0"><F>2</F><F>Maïs</F></Row><Row index="1"><F>1</F><F>Soja</F></Row></GDALRasterAttributeTable>',
+        '<Row index="0"><F>2</F><F>Maïs</F></Row><Row index="1"><F>1</F><F>Soja</F></Row>'
+        "</GDALRasterAttributeTable>",
     ],
 )
 def test_names_come_from_the_raster_or_are_refused(tmp_path, names):
