@@ -67,7 +67,7 @@ def _methods(seasons: list[Season]) -> list[tuple[str, bool]]:
         (f"bayes: mean R {bayes:.3f} at most 0.52", bayes <= 0.52),
         (f"proportional: bias of {max(errors):.1f} Monte Carlo errors, at most 3", max(errors) <= 3),
         (
-            f"proportional: R {np.round(proportional, 3)} within a fifth of equation 1, {np.round(theory, 3)}",
+            f"proportional: R {np.round(proportional, 3)} within 20% of eq. 1, {np.round(theory, 3)}",
             np.allclose(proportional, theory, rtol=0.2),
         ),
         (f"proportional: coverage {coverage:.3f} at least 0.93 on all sites", coverage >= 0.93),

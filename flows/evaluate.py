@@ -160,7 +160,8 @@ def evaluate_season(
 
 
 def cluster_purities(season: Season, clustering: str) -> tuple[list[Floats], list[str]]:
-    """Each segment's ``cluster_truth``, and why any segment is left out."""
+    """Each segment's ``cluster_truth``, and why any segment is left out. The prior need not exist yet."""
+    season = season.model_copy(update={"sampling": season.sampling.model_copy(update={"prior": None})})
     left_out: list[str] = []
     tables = [
         cluster_truth(cluster_scene(site.scene, clustering), site.truth, len(season.legend.names))

@@ -20,9 +20,10 @@ class Sequential(Adaptive):
 
     def gains(self, strata: Strata, sample: Sample, options: Options) -> Gains:
         labelled, hits = crop_counts(strata, sample, options)
-        purity = np.where(labelled > 0, hits / np.maximum(labelled, 1), hits.sum() / max(labelled.sum(), 1))
+        pooled = hits.sum() / max(labelled.sum(), 1)
+        purity: Floats = np.where(labelled > 0, hits / np.maximum(labelled, 1), pooled)
         squares = strata.weights**2
-        return lambda dots: squares * variance_drop(dots * 1.0, dots * purity)
+        return lambda dots: squares * variance_drop(dots * 1.0, purity * dots)
 
     def shares(self, strata: Strata, sample: Sample, options: Options) -> Estimate:
         return noted(

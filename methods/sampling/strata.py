@@ -71,7 +71,7 @@ class Strata:
 
     @property
     def weights(self) -> Floats:
-        return self.sizes / self.sizes.sum()
+        return self.sizes / float(self.sizes.sum())
 
     def merging_notes(self, rule: str) -> tuple[str, ...]:
         clusters, strata = int((self.groups >= 0).sum()), len(self.sizes)

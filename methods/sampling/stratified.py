@@ -43,7 +43,7 @@ class Tally:
 
     @property
     def weights(self) -> Floats:
-        return self.sizes / self.sizes.sum()
+        return self.sizes / float(self.sizes.sum())
 
     @property
     def dots(self) -> Floats:

@@ -15,7 +15,7 @@ ODD = "<b>$x^$ 麦"
 def season(data, tmp_path):
     """Writes a season of the Flanders site, with a further crop that is not there."""
 
-    def write(sampling="", *, truth=True, name="season.toml"):
+    def write(sampling="", *, truth=True):
         site = data / "flanders-2018"
         text = (site / "season.toml").read_text().partition("[sampling]")[0]
         text = re.sub(
@@ -23,10 +23,10 @@ def season(data, tmp_path):
         )
         text = text.replace("[categories]", f'[categories]\n"{ODD}" = [-77]')
         text = text if truth else text.partition("[truth]")[0]
-        (tmp_path / name).write_text(
+        (tmp_path / "season.toml").write_text(
             f'{text}\n[sampling]\nclustering = "kmeans"\n{sampling}', encoding="utf-8"
         )
-        return tmp_path / name
+        return tmp_path / "season.toml"
 
     return write
 
@@ -136,11 +136,10 @@ def test_a_truth_map_is_needed(cli, season, command):
 
 
 def test_a_fitted_prior_serves_a_later_season(cli, season, tmp_path):
-    path = season()
+    path = season('method = "dirichlet"\nprior = "prior.toml"')
     assert cli("fit-prior", path, "--to", path).code == 2
     assert cli("fit-prior", path, "--to", tmp_path / "prior.toml").code == 0
     prior = np.array(read_prior(tmp_path / "prior.toml", Legend.of({"maize": [], "grass": []})))
     assert prior[:2] / prior.sum() == pytest.approx([0.304932, 0.203857], abs=0.001)
-    later = season('method = "dirichlet"\nprior = "prior.toml"', name="later.toml")
-    answer = cli("evaluate", later, "--repeats", 2)
+    answer = cli("evaluate", path, "--repeats", 2)
     assert answer.code == 0 and "biased towards the prior of the file" in answer.out
