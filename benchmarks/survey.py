@@ -1,4 +1,4 @@
-"""Two-stage surveys of Livingston County, whose crop map gives the true totals; and the speed of aggregate."""
+"""Two-stage surveys of Livingston County, whose crop map gives the true totals; and aggregate's speed."""
 
 import argparse
 import resource
@@ -105,12 +105,12 @@ def survey(pixels: Ints, strata: list[Stratum], scenario: Scenario, seed: int) -
 
 def predicted_se(path: Path, code: int, segments: int, folder: Path) -> float:
     """What ``plan`` expects of this design, from the crop map alone."""
-    file = folder / "plan.toml"
+    file, sizes = folder / "plan.toml", f"cell = {SIDE**2 * PIXEL_HA}\nsubcell = {PIXEL_HA}\n"
     file.write_text(
-        f"cell = {SIDE**2 * PIXEL_HA}\nsubcell = {PIXEL_HA}\nbudget = 1\n"
+        f"{sizes}budget = 1\n"
         f"cost = {{per_cell = 1, per_subcell_area = 0}}\n"
         f"variance = {{map = '{path.absolute()}', codes = [{code}]}}\n"
-        f"[observed]\nn = {segments}\nm = {DOTS}\ncell = {SIDE**2 * PIXEL_HA}\nsubcell = {PIXEL_HA}\nrecorded = 0"
+        f"[observed]\nn = {segments}\nm = {DOTS}\n{sizes}recorded = 0"
     )
     return float(plan_survey(file)["corrected"]["se"])
 

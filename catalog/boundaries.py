@@ -16,14 +16,8 @@ from cropdots.catalog.legend import code_text
 from cropdots.catalog.notices import shortened
 from cropdots.catalog.outlines import LONLAT, crs_text, moved, polygonal, reprojected, unwrapped
 from cropdots.catalog.segments import SLIVER, Segment
-from cropdots.catalog.vectors import (
-    feature_name,
-    field_names,
-    field_text,
-    find_field,
-    missing_field,
-    read_vector,
-)
+from cropdots.catalog.tables import field_text
+from cropdots.catalog.vectors import feature_name, field_names, find_field, missing_field, read_vector
 from cropdots.methods.errors import InputError, problem
 
 

@@ -42,7 +42,8 @@ class Frame:
 
 def read_frame(path: Path) -> Frame:
     """Read ``state,stratum,segments,area_ha``, or raise an InputError with every problem in it."""
-    rows, problems = [], []
+    rows: list[FrameRow] = []
+    problems: list[str] = []
     lines: dict[tuple[str, str], int] = {}
     for row in read_table(path, ("state", "segments", "area_ha"), ("stratum",)).rows:
         place, state, stratum = f"row {row.line}", row.text("state"), row.text("stratum")

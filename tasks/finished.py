@@ -45,11 +45,11 @@ class Finished:
         if self.survey.missing:
             notes.append(f"{len(self.survey.missing)} segments are not done, and are left out")
         if self.season.labels.correct:
-            notes.append("the error of the correction for mistakes comes on top: only more checks reduce it")
+            notes.append("the correction for mistakes adds an error that only more checks reduce")
         return notes
 
     def outlooks(self, labels: int, cv: float) -> list[dict[str, Any]]:
-        """What ``labels`` more labels buy for each state and crop. A crop that was not seen has no figures."""
+        """What more labels buy for each state and crop. A crop that was not seen has no figures."""
         survey, rows = self.survey, []
         regions = [(name, survey.measured.state == number) for number, name in enumerate(survey.states)]
         for name, here in [*regions, (ALL, survey.measured.state >= 0)]:

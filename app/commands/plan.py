@@ -45,7 +45,7 @@ def plan(
         if not (1 <= labels <= 10**9 and 0 < cv < 1):
             raise InputError("--labels must be 1 or more, and --cv a share between 0 and 1, such as 0.05.")
         finished = Finished.open(file, out)
-        result = {
+        result: dict[str, Any] = {
             "labels": labels,
             "cv": cv,
             "outlook": finished.outlooks(labels, cv),

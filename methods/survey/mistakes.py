@@ -54,15 +54,18 @@ class Confusion:
                 f"and {MIN_CATEGORY_CHECKS} of each main category. Check more dots"
             )
         rates = np.where(thin, right, counts / np.maximum(sizes, 1))
-        padded = counts + _IMAGINED * (right + (1 - right) / (len(counts) - 1))
-        astray = padded * (1 - right)
+        imagined = _IMAGINED * (right + (1 - right) / (len(counts) - 1))
+        # No false label of a thin category is imagined: its own "give or take a half" allows for them.
+        padded = counts + imagined * ~thin[:, None]
+        astray = (counts + imagined) * (1 - right)
         slips = right - astray / astray.sum(axis=0)
         chances = padded / padded.sum(axis=0)
 
         def variances(rows: Floats) -> Floats:
             """The variance of ``rows @ M``, entry by entry."""
             multinomial = (rows**2 @ chances - (rows @ chances) ** 2) / padded.sum(axis=0)
-            return np.where(thin, (rows @ slips) ** 2 / 4, multinomial)
+            either: Floats = np.where(thin, (rows @ slips) ** 2 / 4, multinomial)
+            return either
 
         left, strengths, across = np.linalg.svd(rates)
         blur = np.sqrt(variances(left[:, -1:].T)[0] @ (across[-1] ** 2 * ~thin))

@@ -76,7 +76,7 @@ def outlook(
     dots_cv = with_dots(1 + labels / dots.sum())
     segments_cv = break_even = None
     if unseen:
-        spent = _least_growth(lambda growth: dots @ (grown(growth) - 1) >= labels)
+        spent = _least_growth(lambda growth: float(dots @ (grown(growth) - 1)) >= labels)
         segments_cv = with_segments(spent or _MOST_GROWTH)
         level = _least_growth(lambda growth: with_segments(growth) <= dots_cv)
         if level and level > 1 and segments_cv < dots_cv:

@@ -104,7 +104,8 @@ def estimate_state(
     centre = share if by_count else (sums[:, :-1] / sums[:, -1:])[stratum]
     parts = stratum_variances(weight * (sample.shares - centre), stratum, fraction)
     total_between = stratum_variances(weighted[:, :-1], stratum, fraction).sum(axis=0)
-    between, sizes, grouped = parts.sum(axis=0), np.bincount(stratum), 0
+    sizes: Ints = np.bincount(stratum)
+    between, grouped = parts.sum(axis=0), 0
     lonely = np.flatnonzero((sizes == 1)[stratum] & (sample.fraction < 1))
     if fay is not None:
         replicates = Replicates(stratum, fay=fay, fraction=fraction)
