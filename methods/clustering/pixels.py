@@ -40,7 +40,8 @@ def spread(count: int, most: int) -> Ints:
     if count <= most:
         return np.arange(count)
     edges = np.arange(most + 1) * count // most
-    return edges[:-1] + (np.arange(most) * GOLDEN % 1 * np.diff(edges)).astype(np.intp)
+    rows: Ints = edges[:-1] + (np.arange(most) * GOLDEN % 1 * np.diff(edges)).astype(np.intp)
+    return rows
 
 
 def in_blocks(label: Callable[[Floats], Ints], pixels: Floats) -> Ints:
