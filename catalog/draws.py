@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from cropdots.catalog.records import Rules, SegmentRecord
+from cropdots.catalog.records import Layout, Rules, SegmentRecord
 from cropdots.catalog.store import Store, now
 from cropdots.catalog.work import pack, unpack
 from cropdots.methods.sampling.base import Wave
@@ -42,6 +42,12 @@ def waves_of(store: Store, sample: str | None) -> tuple[Wave, ...]:
         pixels = np.array([dot.pixel for dot in own], np.int64)
         waves.append(Wave(pixels, np.array([dot.probability for dot in own]), unpack(design)))
     return tuple(waves)
+
+
+def layout_of(store: Store, sample: str) -> Layout:
+    """The grid that a sample was drawn on."""
+    (layout,) = store.db.execute("SELECT layout FROM samples WHERE id = ?", (sample,)).fetchone()
+    return Layout.model_validate_json(layout)
 
 
 def find_dot(store: Store, name: str) -> list[tuple[str, str, Dot]]:

@@ -15,7 +15,7 @@ def key_of(*parts: object) -> str:
 
 
 def file_stem(text: str) -> str:
-    """A name for ``text`` that is safe on any file system, and that no other text has, even in another case."""
+    """A name for ``text`` that is safe on any file system, and that no other text has in any case."""
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', text).strip('-')[:40] or 'segment'}-{digest(text.encode())[:8]}"
 
 

@@ -99,6 +99,11 @@ def verdicts(store: Store, legend: Legend, segment: str, sample: str | None) -> 
     return _verdicts(store, legend, where, (segment, sample))
 
 
+def ever_said(store: Store, dot: str, label: str) -> bool:
+    query = "SELECT 1 FROM labels WHERE dot = ? AND label = ?"
+    return store.db.execute(query, (dot, label)).fetchone() is not None
+
+
 def verdict(store: Store, legend: Legend, dot: str) -> Verdict:
     return _verdicts(store, legend, "dot = ?", (dot,))[dot]
 

@@ -7,12 +7,13 @@ from pydantic import Field, field_validator
 
 from cropdots.catalog.imagery.settings import ImagerySettings
 from cropdots.catalog.legend import Legend, check_categories
-from cropdots.catalog.section import LocalPath, Number, Section, Whole, load_settings
+from cropdots.catalog.section import LocalPath, Number, Section, Whole, read_settings
 from cropdots.methods.clustering import CLUSTERINGS
 from cropdots.methods.errors import InputError, problem
 from cropdots.methods.sampling import METHODS
 
 MAX_DOTS = 5_000
+MAX_SEED = 2**62
 
 
 class SegmentSettings(Section):
@@ -39,7 +40,7 @@ class TruthSettings(Section):
 
 class SamplingSettings(Section):
     dots: Annotated[Whole, Field(ge=2, le=MAX_DOTS)] = 60
-    seed: Annotated[Whole, Field(ge=0, lt=2**62)] = 1
+    seed: Annotated[Whole, Field(ge=0, lt=MAX_SEED)] = 1
     method: str = "balanced"
     clustering: str = "classy"
     target_se: Annotated[Number, Field(gt=0, lt=0.5)] | None = None
@@ -103,8 +104,18 @@ class Season(SeasonSettings):
 
 def load_season(path: Path) -> Season:
     """Read and check the season file itself. The files that it names are not opened."""
-    settings = load_settings(path, SeasonSettings)
-    problems = check_categories(path, settings.categories)
+    season, problems = read_season(path)
+    if season is None or problems:
+        raise InputError(*problems)
+    return season
+
+
+def read_season(path: Path) -> tuple[Season | None, list[str]]:
+    """The file's problems, and as much of the season as is sound, so that ``check`` can look further."""
+    settings, problems = read_settings(path, SeasonSettings)
+    if settings is None:
+        return None, problems
+    problems += check_categories(path, settings.categories)
     if settings.name.strip(". ") == "" or any(mark in settings.name for mark in "/\\\0"):
         problems.append(problem(path, "name", "the name cannot be that of a folder", "Leave out slashes"))
     names = Legend.of(settings.categories).names
@@ -113,13 +124,10 @@ def load_season(path: Path) -> Season:
         ("crop", [sampling.crop] if sampling.crop else []),
         ("weights", sampling.weights or {}),
     ):
-        problems += [
-            problem(path, f"[sampling] {key}", f"'{name}' is no category", f"Use one of {', '.join(names)}")
-            for name in used
-            if name not in names
-        ]
+        if strangers := [name for name in used if name not in names]:
+            fault = f"'{strangers[0]}' is no category"
+            problems.append(problem(path, f"[sampling] {key}", fault, f"Use one of {', '.join(names)}"))
+            sampling = sampling.model_copy(update={key: None})
     if sampling.weights is not None and not any(sampling.weights.values()):
         problems.append(problem(path, "[sampling] weights", "all are zero", "Give a category some weight"))
-    if problems:
-        raise InputError(*problems)
-    return Season(**dict(settings), file=path)
+    return Season(**dict(settings) | {"sampling": sampling}, file=path), problems

@@ -5,6 +5,7 @@ import re
 import tomllib
 import types
 import typing
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -45,17 +46,34 @@ S = TypeVar("S", bound=Section)
 
 def load_settings(path: Path, model: type[S]) -> S:
     """Read ``path`` as ``model``, or raise an InputError with every problem in it."""
-    text = read_text(path)
+    settings, problems = read_settings(path, model)
+    if settings is None or problems:
+        raise InputError(*problems)
+    return settings
+
+
+def read_settings(path: Path, model: type[S]) -> tuple[S | None, list[str]]:
+    """The file's problems, and its settings without the faulty keys if the model can do without them."""
     try:
+        text = read_text(path)
         raw = tomllib.loads(text)
+    except InputError as error:
+        return None, list(error.problems)
     except tomllib.TOMLDecodeError as error:
         cure = 'Write key = value with text in straight quotes, and paths with "/" rather than "\\"'
-        raise InputError(problem(path, "", f"not valid TOML: {error}", cure)) from None
+        return None, [problem(path, "", f"not valid TOML: {error}", cure)]
+    context = {"folder": path.absolute().parent}
     try:
-        return model.model_validate(raw, context={"folder": path.absolute().parent})
+        return model.model_validate(raw, context=context), []
     except ValidationError as error:
-        found = (_explain(path, text, model, dict(one)) for one in error.errors())
-        raise InputError(*dict.fromkeys(found)) from None
+        faults = [dict(one) for one in error.errors()]
+    problems = list(dict.fromkeys(_explain(path, text, model, one) for one in faults))
+    for first, *rest in (typing.cast(tuple[str, ...], one["loc"]) or ("",) for one in faults):
+        table, key = (raw[first], rest[0]) if rest and isinstance(raw.get(first), dict) else (raw, first)
+        table.pop(key, None)
+    with suppress(ValidationError):
+        return model.model_validate(raw, context=context), problems
+    return None, problems
 
 
 def _explain(path: Path, text: str, model: type[BaseModel], error: dict[str, Any]) -> str:

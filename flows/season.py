@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cropdots.catalog.frame import Frame, read_frame
+from cropdots.catalog.records import SegmentRecord
 from cropdots.catalog.results import sole_writer
-from cropdots.catalog.season import Season
+from cropdots.catalog.season import MAX_SEED, Season
 from cropdots.catalog.store import Store, open_store
 from cropdots.catalog.truth import open_truth
 from cropdots.catalog.work import Work
@@ -64,6 +65,8 @@ def run_season(
     redo: Collection[str] = (),
 ) -> Outcome:
     """Do what is not yet done, or ``redo`` some segments, and publish. Bad input changes nothing."""
+    if seed is not None and not 0 <= seed < MAX_SEED:
+        raise InputError(problem("seed", "", f"{seed} is out of range", "Give a whole number from 0"))
     inputs = load_inputs(season)
     ids = {segment.id for segment in inputs.segments}
     if strangers := [name for name in redo if name not in ids]:
@@ -91,7 +94,7 @@ def run_season(
                 work_here(store, job)
                 watcher.advance(1)
             run = _finish(store, context, inputs.frame)
-        _sweep(store, work)
+        _sweep(work, store.records(listed=False))
         return Outcome(run, len(jobs), describe_changes(before, snapshot(store, out, redo)))
 
 
@@ -102,6 +105,12 @@ def publish_labels(season: Season, out: Path) -> Run:
         truth = open_truth(season) if rules.truth and season.truth else None
         frame = read_frame(season.segments.frame) if season.segments.frame else None
         return _finish(store, Context(season, out, Work.of(season, out), rules, truth), frame)
+
+
+def clean_season(season: Season, out: Path, *, everything: bool) -> int:
+    """Delete the work of segments that have left the season, or ``everything`` that can be computed again."""
+    with open_store(out) as store, sole_writer(out):
+        return _sweep(Work.of(season, out), [] if everything else store.records())
 
 
 @contextmanager
@@ -142,7 +151,9 @@ def _finish(store: Store, context: Context, frame: Frame | None) -> Run:
     return publish(store, context, frame)
 
 
-def _sweep(store: Store, work: Work) -> None:
-    """Delete the work that this season's segments have outgrown, and what killed runs left half written."""
-    for path in work.unused([ref for record in store.records(listed=False) for ref in record.refs]):
+def _sweep(work: Work, keep: list[SegmentRecord]) -> int:
+    """Delete all work but that of these segments: what they have outgrown, and what killed runs left."""
+    unused = work.unused([ref for record in keep for ref in record.refs])
+    for path in unused:
         work.remove(path)
+    return len(unused)

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from cropdots.flows.children import child
@@ -79,13 +80,11 @@ def _own_server(home: Path | None, port: int, verbose: bool) -> Iterator[tuple[s
             raise InputError(problem("--port", "", fault, "Choose another")) from None
         origin = f"http://127.0.0.1:{listener.getsockname()[1]}"
         folder = home or stack.enter_context(tempfile.TemporaryDirectory(prefix="cropdots-prefect-"))
-        lasting = str(home is not None)
         env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | {
             "PREFECT_HOME": str(folder),
             "PREFECT_API_URL": f"{origin}/api",
             "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin,
-            "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": lasting,
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path(folder, "ui")),
@@ -115,6 +114,7 @@ def _quiet_console() -> Iterator[None]:
     def nothing(_: logging.LogRecord) -> bool:
         return False
 
+    import_module("prefect.main")  # sets up Prefect's handlers
     loggers = (logging.getLogger(name) for name in ("", "prefect._internal", "prefect.server"))
     handlers = {one for logger in loggers for one in logger.handlers if one.name in ("console", "debug")}
     for handler in handlers:

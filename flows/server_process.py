@@ -21,12 +21,7 @@ def _watch_parent(passing: bool) -> None:
 async def _serve(listener: socket.socket, passing: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
-    from prefect.server.database import provide_database_interface
 
-    if passing:  # a database that is thrown away needs today's tables, not the migrations that led to them
-        database = provide_database_interface()
-        async with (await database.engine()).begin() as connection:
-            await connection.run_sync(database.Base.metadata.create_all)
     app = create_app(ephemeral=passing, final=True)
     gc.freeze()
     gc.enable()

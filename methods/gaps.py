@@ -35,7 +35,7 @@ def median(values: Floats) -> Floats:
 
 
 def interpolate(values: Floats, days: Ints, day: float) -> Floats:
-    """Each pixel's value on ``day``, on the line between its clear dates before and after, else the nearest."""
+    """Each pixel's value on ``day``: on the line between its clear dates either side, else the nearest."""
     ends = []
     for order in (np.flatnonzero(days <= day), np.flatnonzero(days > day)[::-1]):
         value = np.full(values.shape[1:], np.nan, np.float32)

@@ -15,7 +15,7 @@ from cropdots.catalog.records import Acquisition, Cube, Layout
 from cropdots.catalog.season import Season
 from cropdots.catalog.segments import Segment, segment_mask
 from cropdots.catalog.work import DamagedError, Work
-from cropdots.methods.arrays import Floats
+from cropdots.methods.arrays import Bools, Floats
 from cropdots.methods.errors import InputError, problem
 
 VERSION = 1
@@ -43,6 +43,17 @@ def date_keys(layout: Layout, products: Products) -> dict[str, str]:
     return {day.isoformat(): key_of(place, [one.fingerprint for one in products[day]]) for day in products}
 
 
+def read_shares(
+    inside: Bools, grid: Grid, products: tuple[Product, ...], settings: ImagerySettings
+) -> tuple[dict[str, Floats], float, float, tuple[str, ...]]:
+    """One date's bands, the shares of the segment that it covers and shows clear, and the reader's notes."""
+    reading = read_date(products, grid, settings)
+    clear = np.zeros(grid.shape, bool)
+    for values in reading.bands.values():
+        clear |= np.isfinite(values)
+    return reading.bands, float(reading.covered[inside].mean()), float(clear[inside].mean()), reading.notes
+
+
 def read_pixels(
     segment: Segment,
     grid: Grid,
@@ -58,12 +69,8 @@ def read_pixels(
     for number, day in enumerate(dates):
         found = kept.get(day)
         if found is None:
-            reading = read_date(products[day], grid, settings)
-            found = reading.bands
-            clear = np.zeros(grid.shape, bool)
-            for values in found.values():
-                clear |= np.isfinite(values)
-            facts[day] = (float(reading.covered[inside].mean()), float(clear[inside].mean()), reading.notes)
+            found, covered, clear, notes = read_shares(inside, grid, products[day], settings)
+            facts[day] = (covered, clear, notes)
         for name, values in found.items():
             if not np.isfinite(values).any():
                 continue

@@ -72,6 +72,7 @@ def gather_inputs(season: Season) -> Inputs:
 
 
 def load_inputs(season: Season) -> Inputs:
+    """Open everything, or raise an InputError with every problem."""
     inputs = gather_inputs(season)
     if inputs.problems:
         raise InputError(*inputs.problems)

@@ -64,7 +64,7 @@ def _notes(record: SegmentRecord, rules: Rules) -> Iterable[str]:
         yield f"the dots were chosen for {rules.legend.names[rules.options.crop]}"
     yield from result.notes
     if record.analysis and record.analysis.seen < 1:
-        yield f"{1 - record.analysis.seen:.1%} of the segment is clear on no date, and is sampled all the same"
+        yield f"{1 - record.analysis.seen:.1%} of the segment is never clear, and is sampled all the same"
     if record.cube:
         yield from dict.fromkeys(note for day in record.cube.dates.values() for note in day.notes)
 
@@ -81,7 +81,7 @@ def check_counts(found: Iterable[Verdict], rules: Rules) -> Ints:
 
 
 def corrected(rows: list[Row], checks: Ints) -> list[Row]:
-    """One segment's rows corrected for analysts' mistakes. If the checks cannot bear it, state rows say so."""
+    """One segment's rows corrected for analysts' mistakes. If the checks are too few, state rows say so."""
     columns = ("proportion", "se", "ci_low", "ci_high")
     if rows[0]["proportion"] is None:
         return rows

@@ -12,7 +12,7 @@ Json = Annotated[bool, Parameter(help="Print JSON alone on standard output.")]
 Workers = Annotated[
     int | None,
     Parameter(
-        help="How many segments to work on at once. Default: one a core. 0: in this process, without Prefect.",
+        help="Segments to work on at once. Default: one a core. 0: in this process, without Prefect.",
         validator=Number(gte=0, lte=1024),
     ),
 ]

@@ -3,7 +3,6 @@
 from typing import Annotated
 
 from cyclopts import Parameter
-from cyclopts.validators import Number
 
 from cropdots.app.commands.options import Out, Scheduler, SeasonFile, Verbose, Workers
 
@@ -12,7 +11,7 @@ def run(
     season: SeasonFile,
     *,
     out: Out = None,
-    seed: Annotated[int | None, Parameter(validator=Number(gte=0, lt=2**62))] = None,
+    seed: int | None = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     verbose: Verbose = False,

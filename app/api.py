@@ -1,0 +1,110 @@
+"""cropdots from Python: the commands of the same names, with results instead of printing."""
+
+import getpass
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cropdots.tasks.publish import Run
+
+File = str | PathLike[str]
+
+
+def _path(file: File | None) -> Path | None:
+    return None if file is None else Path(file)
+
+
+def simulate(folder: File, *, segments: int = 30, truth: bool = True) -> Path:
+    """Write a simulated season of three states into ``folder``, and return its season file.
+
+    Without ``truth``, the season file leaves the truth map out, so that people must label the dots.
+    """
+    from cropdots.app.demo_season import write_demo
+
+    return write_demo(Path(folder), segments, truth=truth)
+
+
+def check(season: File) -> list[str]:
+    """Every problem of a season's inputs; an empty list if there is none. Nothing is written."""
+    from cropdots.tasks.check import check_season
+
+    return check_season(Path(season)).problems
+
+
+def run(
+    season: File,
+    *,
+    out: File | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> "Run":
+    """Do what is not yet done, and publish. A segment that fails shows in its rows' ``status``.
+
+    Raises
+    ------
+    InputError
+        On bad input. Nothing has been changed.
+    """
+    from cropdots.catalog.season import load_season
+    from cropdots.flows.season import Machinery, Watcher, run_season
+
+    loaded = load_season(Path(season))
+    return run_season(
+        loaded, loaded.out_folder(_path(out)), Machinery(workers, scheduler), Watcher(), seed=seed
+    ).run
+
+
+def status(season: File, *, out: File | None = None) -> dict[str, Any]:
+    """What ``cropdots status --json`` prints."""
+    from cropdots.catalog.season import load_season
+    from cropdots.catalog.store import FILE, open_store
+    from cropdots.tasks.status import season_status
+
+    loaded = load_season(Path(season))
+    folder = loaded.out_folder(_path(out))
+    head = {"name": loaded.name, "simulated": loaded.simulated}
+    if not (folder / FILE).exists():
+        return head | {"run": None, "segments": [], "runs": []}
+    with open_store(folder) as store:
+        return head | season_status(store, folder)
+
+
+def dots(season: File, to: File, *, out: File | None = None, all: bool = False) -> int:
+    """Write the dots that await a label, or ``all``, in the format of the suffix. Returns how many."""
+    from cropdots.catalog.season import load_season
+    from cropdots.catalog.store import open_store
+    from cropdots.tasks.labelling import export_dots
+
+    with open_store(load_season(Path(season)).out_folder(_path(out))) as store:
+        return export_dots(store, Path(to), everything=all)
+
+
+def label(
+    season: File, file: File, *, out: File | None = None, analyst: str | None = None, check: bool = False
+) -> dict[str, int]:
+    """Store all of a file's labels or none, and draw the next wave where one is complete.
+
+    Returns counts, among them ``stored`` and ``waiting``. With ``check``, the labels are a second look.
+    """
+    from cropdots.catalog.season import load_season
+    from cropdots.catalog.store import open_store
+    from cropdots.catalog.work import Work
+    from cropdots.tasks.labelling import import_labels
+
+    loaded = load_season(Path(season))
+    folder = loaded.out_folder(_path(out))
+    with open_store(folder) as store:
+        work = Work.of(loaded, folder)
+        return asdict(
+            import_labels(store, work, Path(file), analyst or _user(), "check" if check else "first")
+        )
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "analyst"

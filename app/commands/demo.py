@@ -1,0 +1,32 @@
+"""``demo``."""
+
+from pathlib import Path
+
+from cropdots.app.commands.options import Workers
+from cropdots.app.console import say
+
+
+def demo(
+    folder: Path = Path("demo"), *, segments: int = 30, no_truth: bool = False, workers: Workers = None
+) -> int:
+    """Write a simulated season of three states, run it, and print its estimates beside the true shares.
+
+    Parameters
+    ----------
+    folder
+        Where to write it.
+    segments
+        How many segments to sample, in all states together.
+    no_truth
+        Leave the dots for you to label.
+    """
+    from cropdots.app import closing
+    from cropdots.app.demo_season import true_shares, write_demo
+    from cropdots.app.progress import watched_run
+    from cropdots.flows.season import Machinery
+
+    season = write_demo(folder, segments, truth=not no_truth)
+    say(f"Simulated data, made-up states: {season}\n")
+    outcome = watched_run(season, None, Machinery(workers))
+    closing.print_estimates(outcome.run, true_shares(folder))
+    return closing.print_ending(outcome, season, None)

@@ -1,0 +1,56 @@
+"""``dots`` and ``label``: the round trip through a file."""
+
+from pathlib import Path
+
+from cropdots.app import api
+from cropdots.app.closing import command
+from cropdots.app.commands.options import Out, SeasonFile
+from cropdots.app.console import say
+
+
+def dots(season: SeasonFile, *, to: Path, out: Out = None, all: bool = False) -> None:
+    """Write the dots that await a label.
+
+    Parameters
+    ----------
+    to
+        The file to write: .csv, .xlsx, .geojson, .gpkg or .kml.
+    all
+        Write every dot, with its label, wave and inclusion probability.
+    """
+    count = api.dots(season, to, out=out, all=all)
+    say(f"Wrote {count} dots to {to}." if count or all else f"No dot awaits a label; {to} lists none.")
+    if count and not all:
+        say(f"Fill in the label column, then: {command('label', season, out, str(to))}")
+
+
+def label(
+    season: SeasonFile, file: Path, *, out: Out = None, analyst: str | None = None, check: bool = False
+) -> None:
+    """Store labels, and draw the next wave where one is complete. A refused file stores nothing.
+
+    Parameters
+    ----------
+    file
+        A file from `cropdots dots`, with some or all of its labels filled in: a category, or "unknown".
+    analyst
+        Who labelled the rows that name no analyst. Default: your user name.
+    check
+        The labels are a second look, such as a field visit, at dots that were chosen at random.
+    """
+    done = api.label(season, file, out=out, analyst=analyst, check=check)
+    say(f"Stored {done['stored']} labels; {done['unchanged']} were known already, {done['blank']} are blank.")
+    for name, text in {
+        "corrected": "correct an earlier label, which is kept",
+        "disputed": "of these differ from another analyst's; the latest counts until it is reviewed",
+        "outranked": "do not count, because a review or check of the dot says otherwise",
+        "earlier": "are of dots from an earlier draw, and count again only if those dots are drawn again",
+    }.items():
+        if done[name]:
+            say(f"{done[name]} {text}.")
+    if done["waiting"]:
+        say(
+            f"{done['waiting']} dots of these segments await a label: {command('dots', season, out, '--to', 'dots.csv')}"
+        )
+    else:
+        say(f"To publish the estimates: {command('run', season, out)}")
