@@ -8,7 +8,7 @@ from typing import Any
 
 
 def say(text: str = "") -> None:
-    print(text)
+    print(text, flush=True)
 
 
 def warn(text: str) -> None:

@@ -27,6 +27,8 @@ class Answer:
     source: str
     note: str = ""
     at: str = ""
+    number: int = 0
+    """Its place among all the answers in the store."""
 
 
 @dataclass(frozen=True)
@@ -117,15 +119,15 @@ def _verdicts(
     store: Store, legend: Legend, where: str, values: tuple[object, ...]
 ) -> defaultdict[str, Verdict]:
     rows = store.db.execute(
-        "SELECT dot, label, role, analyst, source, note, at, categories FROM labels"
+        "SELECT dot, label, role, analyst, source, note, at, labels.id, categories FROM labels"
         f" JOIN legends ON legend = legends.id WHERE {where} ORDER BY labels.id",
         values,
     )
     standing: dict[str, dict[tuple[str, str], Answer]] = defaultdict(dict)
-    for dot, label, role, analyst, source, note, at, categories in rows:
+    for dot, label, role, analyst, source, note, at, number, categories in rows:
         standing[dot].pop((role, analyst), None)
         if label is not None and (label := _today(label, categories, legend)) is not None:
-            standing[dot][role, analyst] = Answer(label, role, analyst, source, note, at)
+            standing[dot][role, analyst] = Answer(label, role, analyst, source, note, at, number)
     return defaultdict(Verdict, {dot: Verdict(tuple(found.values())) for dot, found in standing.items()})
 
 

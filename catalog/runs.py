@@ -18,6 +18,10 @@ class PastRun:
     summary: Row
     states: list[Row]
 
+    @property
+    def row(self) -> Row:
+        return {"run": self.id, "at": self.at, **self.summary}
+
 
 def begin_run(store: Store, key: str, summary: Row, states: list[Row], segments: list[Row]) -> int:
     """Store a run's rows and give it a number. It does not show until ``mark_published``."""

@@ -63,6 +63,22 @@ class Store:
         rows = self.db.execute(query, (listed,))
         return [SegmentRecord.model_validate_json(row[0]) for row in rows.fetchall()]
 
+    def samples(self) -> dict[str, str | None]:
+        """The current sample of each of the season's segments."""
+        query = "SELECT id, json_extract(record, '$.sample') FROM segments WHERE position IS NOT NULL"
+        return dict(self.db.execute(f"{query} ORDER BY position"))
+
+    def changes_since(self, label: int, wave: int) -> tuple[set[str], int, int]:
+        """The samples with labels or waves after these numbers, and the numbers to ask with next time."""
+        changed = self.db.execute(
+            "SELECT sample FROM labels JOIN dots USING (dot) WHERE id > ?"
+            " UNION SELECT sample FROM waves WHERE rowid > ?",
+            (label, wave),
+        )
+        newest = "SELECT (SELECT max(id) FROM labels), (SELECT max(rowid) FROM waves)"
+        label, wave = self.db.execute(newest).fetchone()
+        return {sample for (sample,) in changed}, label or 0, wave or 0
+
     def save_record(self, record: SegmentRecord) -> None:
         self.db.execute("UPDATE segments SET record = ? WHERE id = ?", (record.model_dump_json(), record.id))
 

@@ -11,6 +11,7 @@ Bytes = NDArray[np.uint8]
 
 CROP_COLOURS = ("#E69F00", "#0072B2", "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#D55E00", "#332288")
 """Okabe and Ito's colours, and one of Tol's, which colour-blind people can tell apart."""
+TRUE_COLOUR = "True colour"
 OTHER_COLOUR = "#BBBBBB"
 CLUSTER_COLOURS = (
     *("#332288", "#88CCEE", "#44AA99", "#117733", "#999933", "#DDCC77", "#CC6677", "#882255", "#AA4499"),
@@ -33,7 +34,7 @@ def views(bands: list[str]) -> dict[str, tuple[str, ...]]:
     infrared = _infrared(bands)
     found: dict[str, tuple[str, ...]] = {}
     if {"red", "green", "blue"} <= set(bands):
-        found["True colour"] = ("red", "green", "blue")
+        found[TRUE_COLOUR] = ("red", "green", "blue")
     if infrared and "red" in bands:
         found["False colour"] = (infrared, "red", "green" if "green" in bands else "red")
     elif "ndvi" in bands:
@@ -50,6 +51,12 @@ def stretch(values: Floats) -> tuple[float, float]:
     some = some[np.isfinite(some)]
     low, high = np.percentile(some, [2, 98]).tolist() if len(some) else (0.0, 1.0)
     return low, high if high > low else low + 1
+
+
+def view_ranges(view: str, layers: list[Floats]) -> list[tuple[float, float]]:
+    """The stretch of each layer. True colour keeps its hues only if the three share one."""
+    own = [stretch(one) for one in layers]
+    return [(min(low for low, _ in own), max(high for _, high in own))] * 3 if view == TRUE_COLOUR else own
 
 
 def paint(layers: list[Floats], ranges: list[tuple[float, float]]) -> Bytes:

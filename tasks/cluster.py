@@ -79,7 +79,7 @@ def _preview(pixels: Pixels, shown: int | None, clusters: Ints, statistics: Clus
     ]
     preview = {
         "caption": f"{view}, {pixels.dates[shown]}",
-        "imagery": photo_previews(colour.paint(layers, [colour.stretch(one) for one in layers])),
+        "imagery": photo_previews(colour.paint(layers, colour.view_ranges(view, layers))),
         "clusters": class_previews(numbers, colours),
         "separation": rows,
     }

@@ -19,7 +19,7 @@ def season_status(store: Store, out: Path) -> dict[str, Any]:
         return {
             "run": shown,
             "segments": [_segment(store, record, rules) for record in store.records()],
-            "runs": [{"run": run.id, "at": run.at, **run.summary} for run in past_runs(store, shown)],
+            "runs": [run.row for run in past_runs(store, shown)],
         }
 
 

@@ -49,8 +49,7 @@ def label(
         if done[name]:
             say(f"{done[name]} {text}.")
     if done["waiting"]:
-        say(
-            f"{done['waiting']} dots of these segments await a label: {command('dots', season, out, '--to', 'dots.csv')}"
-        )
+        say(f"{done['waiting']} dots of these segments await a label. To list them:")
+        say(f"  {command('dots', season, out, '--to', 'dots.csv')}")
     else:
         say(f"To publish the estimates: {command('run', season, out)}")

@@ -18,3 +18,6 @@ Workers = Annotated[
 ]
 Scheduler = Annotated[str | None, Parameter(help="The address of a Dask cluster to run on.")]
 Verbose = Annotated[bool, Parameter(help="Show the logs of Prefect and Dask.")]
+Port = Annotated[
+    int, Parameter(help="The port to listen on. 0: any free one.", validator=Number(gte=0, lte=65535))
+]

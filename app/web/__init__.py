@@ -1,0 +1,1 @@
+"""The web server: the API for other dashboards, and the two pages."""
