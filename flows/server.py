@@ -19,13 +19,6 @@ PATIENCE = 60
 OWN_PATIENCE = 300
 
 
-def no_telemetry() -> None:
-    """Must come before Prefect is first imported."""
-    os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
-    os.environ.setdefault("PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY", "false")
-    os.environ.setdefault("DO_NOT_TRACK", "1")
-
-
 @contextmanager
 def prefect_server(*, verbose: bool, home: Path | None = None, port: int = 0) -> Iterator[str]:
     """Point Prefect at the configured server, or else at one that lives as long as this block.
@@ -33,7 +26,6 @@ def prefect_server(*, verbose: bool, home: Path | None = None, port: int = 0) ->
     With a ``home``, our own is a full server with its UI and schedules, and keeps its history there.
     Yields the API's address; the server may still be starting, so see ``wait_until_ready``.
     """
-    no_telemetry()
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     with ExitStack() as stack:
@@ -80,6 +72,7 @@ def _own_server(home: Path | None, port: int, verbose: bool) -> Iterator[tuple[s
             raise InputError(problem("--port", "", fault, "Choose another")) from None
         origin = f"http://127.0.0.1:{listener.getsockname()[1]}"
         folder = home or stack.enter_context(tempfile.TemporaryDirectory(prefix="cropdots-prefect-"))
+        Path(folder).mkdir(parents=True, exist_ok=True)
         env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | {
             "PREFECT_HOME": str(folder),
             "PREFECT_API_URL": f"{origin}/api",

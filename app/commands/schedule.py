@@ -1,0 +1,36 @@
+"""``schedule``."""
+
+from contextlib import suppress
+
+from cropdots.app.commands.options import Out, Port, Scheduler, SeasonFile, Workers
+from cropdots.app.console import say
+
+
+def schedule(
+    season: SeasonFile,
+    *,
+    cron: str,
+    timezone: str = "UTC",
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    port: Port = 0,
+) -> None:
+    """Run a season on a schedule, and let Prefect's UI or API reprocess its segments, until Ctrl-C.
+
+    It uses the Prefect server that is configured, or else starts one on loopback, at --port.
+
+    Parameters
+    ----------
+    cron
+        When to run, as a cron expression.
+    timezone
+        The time zone of that expression, such as America/Chicago.
+    """
+    from cropdots.catalog.season import load_season
+    from cropdots.flows.schedule import read_schedule, serve_schedule
+    from cropdots.flows.season import Machinery
+
+    loaded, when = load_season(season), read_schedule(cron, timezone)
+    with suppress(KeyboardInterrupt):
+        serve_schedule(loaded, loaded.out_folder(out), when, Machinery(workers, scheduler), port, say)
