@@ -185,7 +185,8 @@ def find_stac(files: Iterable[Path]) -> list[Path]:
 
 def find_polygons(files: Iterable[Path]) -> tuple[list[Polygons], list[str]]:
     """The layers of polygons, likeliest segments first, and the problems of files that did not open."""
-    found, problems = [], []
+    found: list[Polygons] = []
+    problems: list[str] = []
     for file in files:
         if file.suffix.lower() not in (*VECTOR_SUFFIXES, ".zip"):
             continue

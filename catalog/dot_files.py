@@ -122,7 +122,7 @@ def _unknown(path: Path, unit: str, given: str, lines: list[int], labels: Sequen
     near = difflib.get_close_matches(fold(given), folded, 1, 0.5)
     cure = f"The labels are {some(labels, 30)}" + (f". Did you mean '{folded[near[0]]}'?" if near else "")
     place = f"{unit}{'s' * (len(lines) > 1)} {some(lines, 20)}"
-    return problem(path, place, f"'{given[:60]}' is not a category", cure)
+    return problem(path, place, f"{given[:60]!r} is not a category", cure)
 
 
 def _degrees(row: Row, column: str) -> float | None:

@@ -181,7 +181,7 @@ def _candidates(files: list[Path], layers: list[discovery.Polygons]) -> list[tup
 
 def _truth(proposal: Proposal, candidates: list[tuple[TruthSettings, bool]], segments: list[Segment]) -> None:
     """Write ``[categories]``, and ``[truth]`` if a candidate holds crops inside the segments."""
-    doubts = []
+    doubts: list[str] = []
     for settings, named in candidates if segments else ():
         try:
             truth = truth_from(settings)

@@ -1,6 +1,7 @@
 """The segments of a season."""
 
 import hashlib
+import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +23,7 @@ from cropdots.catalog.vectors import (
     field_names,
     find_field,
     missing_field,
-    read_vector,
+    read_layer,
 )
 from cropdots.methods.arrays import Bools
 from cropdots.methods.errors import InputError, problem
@@ -76,9 +77,9 @@ def read_segments(season: "Season") -> list[Segment]:
 def segments_from(settings: "SegmentSettings", name: str) -> list[Segment]:
     """Read a ``[segments]`` table. ``name`` stands in for a state, or a lone id, that the file lacks."""
     path = settings.path
-    frame = read_vector(path, layer=settings.layer, crs=settings.crs)
+    frame = read_layer(choose_layer(path, settings.layer), crs=settings.crs, first=MAX_SEGMENTS + 1)
     if not 1 <= len(frame) <= MAX_SEGMENTS:
-        fault = f"holds {len(frame):,} features"
+        fault = "holds more segments than the limit" if len(frame) else "holds no features"
         raise InputError(problem(path, "", fault, f"Give 1 to {MAX_SEGMENTS:,} segments"))
     crs, degrees = crs_text(frame.crs), frame.crs.is_geographic
     segments, problems = [], []
@@ -129,7 +130,7 @@ def _attributes(
     def column(setting: str) -> list[str] | None:
         wanted = getattr(settings, setting)
         if found := find_field(fields, wanted):
-            return [field_text(value) for value in frame[found]]
+            return [str(field_text(value)) for value in frame[found]]
         if wanted != type(settings).model_fields[setting].default:
             problems.append(missing_field(settings.path, fields, wanted, f"[segments] {setting}"))
         return None
@@ -145,7 +146,11 @@ def _attributes(
         notice(problem(settings.path, "", fault, "Set [segments] state_field, or state, to change that"))
     blank = [""] * len(frame)
     fallback = (settings.state or "").strip() or ("" if states else name)
-    return ids, [state or fallback for state in states or blank], strata or blank
+    return (
+        ids,
+        [unicodedata.normalize("NFC", state or fallback) for state in states or blank],
+        strata or blank,
+    )
 
 
 def _feature_ids(frame: "GeoDataFrame", settings: "SegmentSettings") -> list[str]:
@@ -161,7 +166,7 @@ def _feature_ids(frame: "GeoDataFrame", settings: "SegmentSettings") -> list[str
             return [str(key) for key in frame.index]
     if suffix in (".geojson", ".json"):
         with suppress(ValueError, KeyError, TypeError):
-            return [field_text(feature["id"]) for feature in read_json(settings.path)["features"]]
+            return [str(field_text(feature["id"])) for feature in read_json(settings.path)["features"]]
     return []
 
 
@@ -169,7 +174,7 @@ def segment_warnings(path: Path, segments: list[Segment]) -> list[str]:
     """Segments that overlap, and states that differ only in spelling."""
     outlines = np.array([segment.geometry for segment in segments], object)
     tree = shapely.STRtree(outlines)
-    overlaps = []
+    overlaps: list[str] = []
     for index, outline in enumerate(outlines):
         if len(overlaps) > MAX_LISTED:
             break

@@ -8,13 +8,17 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from cropdots.catalog.archives import check_packed_document
-from cropdots.catalog.text import decode, read_bytes
+from cropdots.catalog.text import UnknownEncodingError, decode, read_bytes
 from cropdots.methods.errors import InputError, problem
 
+MAX_ROWS = 1_000_000
+HEADER_ROWS = 50
+"""How far down the header may stand."""
 SEPARATORS = (",", ";", "\t", "|")
 _END = "\0"
 _INVISIBLE = "\u200b\u200e\u200f\u2060"
@@ -31,11 +35,19 @@ class Numeral(str):
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to cut a file into rows: a worksheet, or the text split at one separator."""
+    """One way to cut a file into rows: a worksheet, or the text split at one separator.
+
+    ``garbled`` is set if letters beyond ASCII could not be decoded, and stand as U+FFFD.
+    """
 
     name: str
     separator: str
     rows: Callable[[], Iterator[tuple[int, list[str]]]]
+    garbled: InputError | None = None
+
+
+def too_long(path: Path) -> InputError:
+    return InputError(problem(path, "", f"has more than the limit of {MAX_ROWS:,} rows", "Split the file"))
 
 
 def guarded(text: str) -> str:
@@ -55,10 +67,17 @@ def open_sheets(path: Path, known: Iterable[str]) -> list[Sheet]:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         fault = "is an old .xls workbook, or one with a password"
         raise InputError(problem(path, "", fault, "Save it as .xlsx without a password, or as CSV"))
-    text = decode(raw, path, known=known)
+    try:
+        text, garbled = decode(raw, path, known=known), None
+    except UnknownEncodingError as error:  # which does no harm if it is confined to columns that go unused
+        text, garbled = decode(raw.decode("ascii", "replace").encode(), path), error
+    if text.count("\n") > MAX_ROWS:
+        beyond = islice(re.finditer(r"(?m)^[^\w\n]*\w", text), MAX_ROWS + HEADER_ROWS, None)
+        if next(beyond, None):
+            raise too_long(path)
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     separators = (declared[1],) if declared else SEPARATORS
-    return [Sheet("", mark, partial(_text_rows, path, text, mark)) for mark in separators]
+    return [Sheet("", mark, partial(_text_rows, path, text, mark), garbled) for mark in separators]
 
 
 def _text_rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

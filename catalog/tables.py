@@ -13,15 +13,22 @@ from typing import Any, TypeVar
 
 from cropdots.catalog.files import replacing
 from cropdots.catalog.legend import fold
-from cropdots.catalog.notices import shortened, some
-from cropdots.catalog.sheets import Numeral, Sheet, guarded, open_sheets, trimmed
+from cropdots.catalog.notices import notice, shortened, some
+from cropdots.catalog.sheets import (
+    HEADER_ROWS,
+    MAX_ROWS,
+    Numeral,
+    Sheet,
+    guarded,
+    open_sheets,
+    too_long,
+    trimmed,
+)
 from cropdots.catalog.spellings import POINT, date_readings, number_readings
 from cropdots.methods.errors import InputError, problem
 
-MAX_ROWS = 1_000_000
-HEADER_ROWS = 50
-"""How far down the header may stand."""
 _NO_NUMBER = frozenset({"", "na", "n/a", "null"})
+_TOTAL = re.compile(r"((grand )?totals?|totale|totaal|sum|summe|gesamt):?")
 
 T = TypeVar("T")
 
@@ -121,7 +128,7 @@ class Row:
 
     def _bad(self, column: str, fault: str, cure: str) -> InputError:
         place = f"row {self.line}, column {column}"
-        return InputError(problem(self.table.path, place, f"'{self.text(column)[:60]}' {fault}", cure))
+        return InputError(problem(self.table.path, place, f"{self.text(column)[:60]!r} {fault}", cure))
 
 
 @dataclass(frozen=True)
@@ -156,7 +163,7 @@ def read_table(
             continue
         if (
             len(required) > 1
-            and cells[0].startswith("# ")
+            and cells[0].startswith(("# ", "```"))
             and (len(cells) < len(names) or not any(cells[1:]))
         ):
             continue
@@ -165,7 +172,7 @@ def read_table(
             cure = f"Name every column, and put quotes round a value that holds {table.separator!r}"
             problems.append(problem(path, f"row {line}", fault, cure))
         if len(table.rows) == MAX_ROWS:
-            raise _too_long(path)
+            raise too_long(path)
         row = Row(
             table, line, {name: cell for name, cell in zip(names, cells, strict=False) if name and cell}
         )
@@ -173,7 +180,26 @@ def read_table(
             table.rows.append(row)
     if problems:
         raise InputError(*shortened(path, problems))
+    if header.sheet.garbled:
+        spoilt = {name for row in table.rows for name, cell in row.cells.items() if "\ufffd" in name + cell}
+        if spoilt & set(asked.values()):
+            raise header.sheet.garbled
+        table.columns = tuple(name for name in columns if name not in spoilt)
+    _drop_total(table)
     return table
+
+
+def _drop_total(table: Table) -> None:
+    """A last row of totals would count everything twice."""
+    if len(table.rows) < 2:
+        return
+    *rows, last = table.rows
+    column, word = next(iter(last.cells.items()))
+    if _TOTAL.fullmatch(fold(word)) and all(row.text(column) != word for row in rows):
+        notice(
+            problem(table.path, f"row {last.line}", f"'{word}' was left out as a row of totals", "Delete it")
+        )
+        table.rows.pop()
 
 
 def table_of(
@@ -181,7 +207,7 @@ def table_of(
 ) -> Table:
     """The fields of a vector file's features as a table. Rows are numbered as the features are."""
     if len(records) > MAX_ROWS:
-        raise _too_long(path)
+        raise too_long(path)
     asked = {column_key(name): name for name in (*required, *optional)}
     fields = dict.fromkeys(key for record in records for key in record)
     names = {key: asked.get(column_key(key), key) for key in fields}
@@ -193,10 +219,6 @@ def table_of(
             Row(table, number, {names[key]: field_text(value) for key, value in record.items()})
         )
     return table
-
-
-def _too_long(path: Path) -> InputError:
-    return InputError(problem(path, "", f"has more than the limit of {MAX_ROWS:,} rows", "Split the file"))
 
 
 def _find_header(
@@ -235,7 +257,7 @@ def _check_header(
         if names.count(name) > 1
     ]
     spare = {fold(name): name for name in names if name and name not in (*required, *optional)}
-    found = some([f"'{name[:40]}'" for name in names if name], 15)
+    found = some([repr(name[:40]) for name in names if name], 15)
     for name in required:
         if name not in names:
             near = difflib.get_close_matches(name, spare, 1)

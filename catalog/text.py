@@ -25,7 +25,14 @@ _CODE_PAGES = (
 )
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Read as Windows-1252, other scripts give runs of accented letters, and other code pages symbols in words.
-_NOT_WESTERN = re.compile(r"\ufffd|[À-ÿ]{4}|[a-z][ƒ†‡ˆ‰‹›˜¢£¤¥¦§¨¬¯±³¶¸¹¼½¾ŠŒŽŸÀ-Þ][a-z]")  # noqa: RUF001
+_NOT_WESTERN = re.compile(r"\ufffd|[^\x00-\x7f\xa0]{4}|[a-z][ƒ†‡ˆ‰‹›˜¢£¤¥¦§¨¬¯±³¶¸¹¼½¾ŠŒŽŸÀ-Þ][a-z]")  # noqa: RUF001
+
+
+_HALF_UTF8 = re.compile(r"[\x80-\ud7ff][\udc80-\udcff]|[\udc80-\udcff][\x80-\ud7ff]")
+
+
+class UnknownEncodingError(InputError):
+    """Text in a code page that nothing identifies."""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -104,9 +111,9 @@ def _as_western(raw: bytes, path: Path) -> str:
     first = next(i for i, letter in enumerate(marked) if ord(letter) in _WESTERN)
     place = f"line {text.count(chr(10), 0, first) + 1}"
     cure = 'save it as UTF-8 (in a spreadsheet: "CSV UTF-8")'
-    if _NOT_WESTERN.search(text):
+    if _NOT_WESTERN.search(text) or _HALF_UTF8.search(marked):
         fault = "the encoding is not UTF-8, and the file does not say which it is"
-        raise InputError(problem(path, place, fault, f"Open it and {cure}"))
+        raise UnknownEncodingError(problem(path, place, fault, f"Open it and {cure}"))
     sample = text[max(first - 12, 0) : first].rpartition("\n")[2] + text[first : first + 12].splitlines()[0]
     fault = f"the encoding is not UTF-8, so it was read as Windows-1252, which gives '{sample}'"
     notice(problem(path, place, fault, f"If that is misspelt, {cure}"))

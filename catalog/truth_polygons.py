@@ -93,7 +93,7 @@ class PolygonTruth:
         return burnt, (burnt != _BLANK) if self.outside_is_other else (burnt > _BLANK)
 
     def code(self, value: Any) -> str:
-        return self.codes[value]
+        return self.codes[int(value)]
 
     def _placed(self, polygons: NDArray[Any], window: Any, crs: str) -> Any:
         """Polygons in ``crs``, without the holes outside the window, of which there may be thousands."""

@@ -232,8 +232,8 @@ def open_raster(settings: TruthSettings) -> RasterTruth:
     if official and settings.nodata is None:
         truth = replace(truth, blanks=(cdl.BACKGROUND, cdl.CLOUDS))
     if official or (not truth.names and cdl.has_cdl_codes(codes.tolist(), *centre)):
-        names = (*((str(code), name) for code, name in cdl.NAMES.items()), *truth.names)
-        truth = replace(truth, names=tuple(dict.fromkeys(names)), is_cdl=True)
+        pairs = (*((str(code), name) for code, name in cdl.NAMES.items()), *truth.names)
+        truth = replace(truth, names=tuple(dict.fromkeys(pairs)), is_cdl=True)
     return truth
 
 

@@ -1,10 +1,11 @@
 """Reading vector files: GeoPackage, GeoJSON, shapefile, KML, GeoParquet and whatever else GDAL opens."""
 
 import difflib
+import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from cropdots.catalog.kml import read_placemarks
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import some
 from cropdots.catalog.tables import column_key, field_text
-from cropdots.catalog.text import MAX_TEXT_BYTES, read_text
+from cropdots.catalog.text import read_json
 from cropdots.methods.errors import InputError, problem
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 Bounds = tuple[float, float, float, float]
 
+_CHECKED_JSON_BYTES = 50_000_000
 _PARQUET = (".parquet", ".geoparquet")
 _JSON = (".geojson", ".json")
 _KML = (".kml", ".kmz")
@@ -137,9 +139,8 @@ def read_values(layer: Layer, field: str) -> tuple[Any, Bounds]:
         return frame[field], tuple(frame.total_bounds.tolist())
     with _explained(layer.file):
         table = pyogrio.read_dataframe(layer.address, layer=layer.name, columns=[field], read_geometry=False)
-        return table[field], pyogrio.read_info(layer.address, layer=layer.name, force_total_bounds=True)[
-            "total_bounds"
-        ]
+        info = pyogrio.read_info(layer.address, layer=layer.name, force_total_bounds=True)
+    return (_respelt(table) if layer.suffix == ".shp" else table)[field], info["total_bounds"]
 
 
 def _read(layer: Layer, within: Bounds | None, first: int | None) -> "GeoDataFrame":
@@ -153,11 +154,34 @@ def _read(layer: Layer, within: Bounds | None, first: int | None) -> "GeoDataFra
     options: dict[str, Any] = {"layer": layer.name}
     if layer.suffix in _JSON:
         options = {"DATE_AS_STRING": "YES"}
-        if not is_archive(layer.file) and layer.file.stat().st_size <= MAX_TEXT_BYTES:
-            source = read_text(layer.file).strip().encode() or layer.address
-    return pyogrio.read_dataframe(
+        if not is_archive(layer.file) and layer.file.stat().st_size <= _CHECKED_JSON_BYTES:
+            source = _checked_geojson(layer.file)
+    frame = pyogrio.read_dataframe(
         source, bbox=within, max_features=first, force_2d=True, on_invalid="fix", fid_as_index=True, **options
     )
+    return _respelt(frame) if layer.suffix == ".shp" else frame
+
+
+def _checked_geojson(path: Path) -> bytes:
+    """The file as UTF-8, with every feature marked as one: GDAL would skip any other without a word."""
+    document = read_json(path)
+    if isinstance(document, dict) and isinstance(features := document.get("features"), list):
+        for number, feature in enumerate(features, 1):
+            if not isinstance(feature, dict):
+                raise InputError(problem(path, f"feature {number}", "it is not a feature", "Remove it"))
+        if "geometryType" not in document:  # which would make it Esri's JSON
+            marked = [feature | {"type": "Feature"} for feature in features]
+            document = {"type": None} | document | {"type": "FeatureCollection", "features": marked}
+    return json.dumps(document).encode()
+
+
+def _respelt(table: Any) -> Any:
+    """Undo the reading of UTF-8 as Latin-1, which befalls a shapefile that has lost its .cpg file."""
+    for name in table.select_dtypes(["object", "string"]):
+        with suppress(UnicodeError, AttributeError):
+            words = {text: text.encode("latin-1").decode() for text in table[name].dropna().unique()}
+            table[name] = table[name].map(words)
+    return table
 
 
 def _read_kml(layer: Layer) -> "GeoDataFrame":

@@ -4,6 +4,7 @@ import pickle
 import re
 import zipfile
 
+import geopandas
 import numpy as np
 import pytest
 import shapely
@@ -124,6 +125,19 @@ def test_kml_folders_are_one_layer_and_names_are_ids(tmp_path):
     )
     assert [one.id for one in read(tmp_path, "s.kml")] == ["01", "02"]
     assert [one.id for one in read(tmp_path, "s.kml", 'layer = "2"')] == ["02"]
+
+
+def test_no_geojson_feature_is_skipped(tmp_path):
+    geojson(tmp_path, {"type": "feature ", "id": "a"}, {"id": "b"})
+    assert [one.id for one in read(tmp_path)] == ["a", "b"]
+
+
+@pytest.mark.parametrize("encoding", ["UTF-8", "cp1252"])
+def test_a_shapefile_without_its_cpg_file(tmp_path, encoding):
+    frame = geopandas.GeoDataFrame({"id": ["a"], "state": ["Süd"]}, geometry=[RING], crs=UTM)
+    frame.to_file(tmp_path / "s.shp", encoding=encoding)
+    (tmp_path / "s.cpg").unlink()
+    assert read(tmp_path, "s.shp")[0].state == "Süd"
 
 
 def test_every_faulty_feature_is_named_at_once(tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from cropdots.catalog import tables, text
+from cropdots.catalog import text
 from cropdots.catalog.files import replacing
 from cropdots.catalog.tables import read_table, write_csv
 from cropdots.methods.errors import InputError
@@ -49,6 +49,7 @@ def values(table):
         "Frame of 2024, by state\n\n" + CLEAN,
         "Frame;;;\n;;;\n" + CLEAN.replace(",", ";"),
         CLEAN + "# exported on Monday\n",
+        CLEAN + "Total,,1234.75,\n",
         CLEAN.rstrip() + "\x1a",
         CLEAN.replace("010", "id,state,area_ha,date\n010"),
         CLEAN.replace("007", '="007"'),
@@ -162,6 +163,14 @@ def test_known_words_settle_the_code_page(table, caplog, word, page):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(("word", "page"), [("пшеница", "cp1251"), ("坤焕雏触", "gbk"), ("굿떼죄", "cp949")])
+def test_an_unknown_code_page_matters_only_in_columns_that_are_used(table, word, page):
+    content = f"a,remark\n1,{word}".encode(page)
+    assert table(content, ["a"]).rows[0].whole("a") == 1
+    with pytest.raises(InputError, match="not UTF-8"):
+        table(content, ["a", "remark"])
+
+
 def test_a_guessed_code_page_is_said(table, caplog):
     table(CLEAN.encode("cp1252"))
     assert "line 2" in caplog.text
@@ -191,9 +200,8 @@ def test_workbook(tmp_path):
 
 
 def test_limits(table, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_ROWS", 1)
-    with pytest.raises(InputError, match="limit of 1 rows"):
-        table(CLEAN)
+    with pytest.raises(InputError, match="limit of 1,000,000 rows"):
+        table("a,b\n" * 1_100_000)
     monkeypatch.setattr(text, "MAX_TEXT_BYTES", 10)
     with pytest.raises(InputError, match="larger than the limit"):
         table(CLEAN)
