@@ -13,6 +13,7 @@ from cropdots.methods.errors import InputError, problem
 
 ALL = "ALL"
 FRAME_COLUMNS = ("state", "stratum", "segments", "area_ha")
+_TOTALS = frozenset({"total", "totals", "subtotal", "grand total", "sum"})
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ def read_frame(path: Path) -> Frame:
         except InputError as error:
             problems += error.problems
             continue
-        if not state or state == ALL:
-            fault = f"the state is blank or '{ALL}', which names the total"
+        if not state or state == ALL or _TOTALS & {code_text(state), code_text(stratum)}:
+            fault = "the state is blank, or the row is named like a total, whose land would count twice"
             problems.append(problem(path, place, fault, "Name the state, or delete a row of totals"))
         if segments < 1 or area <= 0:
             cure = "Give the number of segments that the whole stratum holds, and its hectares"

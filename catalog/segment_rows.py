@@ -44,7 +44,7 @@ def read_segment_rows(path: Path) -> list[dict[str, Any]]:
     for name, own in () if problems else segments.items():
         blank = [one for one in categories if own.get(one, {}).get("proportion") is None]
         if 0 < len(blank) < len(categories) and all(row["status"] == "done" for row in own.values()):
-            cure = "Give every segment a row for every category, with 0 where there is none of it"
+            cure = "Give every segment a row for every category, spelt alike, with 0 where there is none"
             problems.append(problem(path, f"segment '{name}'", f"no proportion for {some(blank)}", cure))
     if not categories and not problems:
         problems.append(problem(path, "", "names no category", "Fill in the category column"))

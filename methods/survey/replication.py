@@ -1,5 +1,6 @@
 """Balanced repeated replication (BRR), for any statistic of a stratified sample."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,13 +18,23 @@ MAX_REPLICATES = 20_000
 FAY = 0.5
 
 
+def _prime_from(number: int) -> int:
+    return next(filter(is_prime, itertools.count(number)))
+
+
+def _rows(count: int, strata: int) -> int:
+    """The rows of the array that balances so many strata of ``count`` groups."""
+    prime = _prime_from(count)
+    return int(prime ** array_power(prime, strata))
+
+
 def group_counts(sizes: Ints) -> Ints:
-    """Each stratum's number of groups: the largest prime that its size and ``MAX_REPLICATES`` allow."""
-    counts = sizes.copy()
-    for count in range(int(sizes.max()), 2, -1):
+    """Each stratum's number of groups: its size, or as many as ``MAX_REPLICATES`` allows."""
+    counts = np.minimum(sizes, MAX_REPLICATES)
+    for count in range(int(counts.max()), 2, -1):
         here = counts == count
         strata = int(here.sum())
-        if strata and not (is_prime(count) and count ** array_power(count, strata) <= MAX_REPLICATES):
+        if strata and _rows(count, strata) > MAX_REPLICATES:
             counts[here] -= 1
     return counts
 
@@ -31,9 +42,10 @@ def group_counts(sizes: Ints) -> Ints:
 class Replicates:
     """The replicates of a design. Each takes one group of units from a stratum to stand for all of it.
 
-    A stratum whose size is prime has one unit a group. Other strata are dealt into groups at random, with a
-    fixed seed. Strata with equally many groups share one balanced array, during which the other strata keep
-    their weights; the arrays' variances add up. Strata of one unit never change.
+    A group is one unit, unless the array would be too large: then units are dealt into groups at random, with
+    a fixed seed. Strata with equally many groups share one balanced array, during which the other strata keep
+    their weights; the arrays' variances add up. A number of groups that is not prime takes the array of the
+    next prime, whose spare entries leave a stratum as it is. Strata of one unit never change.
 
     Parameters
     ----------
@@ -62,18 +74,19 @@ class Replicates:
         self.pull = (1 - fay) * np.sqrt((1 - fraction) / np.maximum(excess, 1))
 
     def _pieces(self) -> Iterator[tuple[Ints, float]]:
-        """Runs of replicates: the groups that each takes, and its coefficient in the variance."""
+        """Runs of replicates: the groups that each takes (-1: none), and its coefficient in the variance."""
         for count in np.unique(self.counts[self.counts > 1]).tolist():
             first = self.first[self.counts == count]
-            rows = count ** array_power(count, first.size)
-            for piece in array_pieces(count, first.size):
-                yield first + piece, 1 / (rows * (count - 1) * (1 - self.fay) ** 2)
+            prime = _prime_from(count)
+            coefficient = prime / (_rows(count, first.size) * count * (count - 1) * (1 - self.fay) ** 2)
+            for piece in array_pieces(prime, first.size):
+                yield np.where(piece < count, first + piece, -1), coefficient
 
     def factors(self) -> Iterator[tuple[Floats, float]]:
         """Each replicate's factors for the units' weights, and its coefficient in the variance."""
         for piece, coefficient in self._pieces():
-            for taken in piece:
-                change = np.zeros(self.owner.size)
+            for row in piece:
+                taken, change = row[row >= 0], np.zeros(self.owner.size)
                 change[np.isin(self.owner, self.owner[taken], kind="table")] = -1
                 change[taken] += self.gain[taken]
                 yield (1 + self.pull[self.owner] * change)[self.group], coefficient
@@ -90,8 +103,9 @@ class Replicates:
         the change of the statistic.
         """
         variance = np.zeros(effect(changes[:1]).shape[1])
+        columns = np.pad(changes.T, ((0, 0), (0, 1)))
         for piece, coefficient in self._pieces():
-            summed = np.stack([column[piece].sum(axis=1) for column in changes.T.copy()], axis=1)
+            summed = np.stack([column[piece].sum(axis=1) for column in columns], axis=1)
             variance += coefficient * (effect(summed) ** 2).sum(axis=0)
         return variance
 

@@ -165,6 +165,7 @@ def test_bad_rows_are_refused(cli, files, change, words):
         ("Y,5,500", "no row for state 'X'"),
         ("X,2,200", "holds only 2"),
         ("X,5,0", "above zero"),
+        ("X,5,500\nTotal,5,500", "count twice"),
         ("X,5,500\nx,5,500", "also in row 2"),
     ],
 )

@@ -35,19 +35,20 @@ def test_a_total_has_the_textbook_variance(units, count):
     assert found.high - values.sum() == pytest.approx(stats.t.ppf(0.975, found.df) * found.se)
 
 
-def test_mixed_primes_clusters_and_weights():
+def test_mixed_sizes_clusters_and_weights():
     rng = np.random.default_rng(1)
-    owner = np.repeat(list("abcde"), [2, 3, 11, 2, 5])
+    owner = np.repeat(list("abcdefgh"), [2, 3, 11, 2, 4, 4, 6, 9])
     unit = rng.permutation(np.repeat(np.arange(owner.size), 3))
     values, weights = rng.random((2, unit.size))
     found = brr(lambda w: w @ values, owner[unit], units=unit, weights=weights)
     assert found.se**2 == pytest.approx(textbook(np.bincount(unit, values * weights), owner))
 
 
-def test_grouped_strata_are_unbiased_and_no_weight_is_negative():
+def test_grouped_strata_are_unbiased_and_no_weight_is_negative(monkeypatch):
     strata = np.repeat(np.arange(4), [4, 6, 9, 10])
+    monkeypatch.setattr("cropdots.methods.survey.replication.MAX_REPLICATES", 5)
     design = Replicates(strata)
-    assert design.counts.tolist() == [3, 5, 7, 7]
+    assert design.counts.max() <= 3 and design.grouped.all()
     assert min(factors.min() for factors, _ in design.factors()) >= 0
     # For independent units of variance 1, the expected estimate is the sum over these columns.
     assert design.variance(design.changes(np.eye(strata.size))).sum() == pytest.approx(strata.size)
