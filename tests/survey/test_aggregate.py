@@ -165,7 +165,6 @@ def test_bad_rows_are_refused(cli, files, change, words):
         ("Y,5,500", "no row for state 'X'"),
         ("X,2,200", "holds only 2"),
         ("X,5,0", "above zero"),
-        ("X,5,500\nTotal,5,500", "count twice"),
         ("X,5,500\nx,5,500", "also in row 2"),
     ],
 )
@@ -178,3 +177,10 @@ def test_bad_frames_are_refused(cli, files, body, words):
 
 def test_a_frame_in_acres_is_noticed():
     assert "check the frame" in pick(state_rows(segments([0.2, 0.3]), frame(("X", "1", 50, 12_355))))["note"]
+
+
+def test_a_row_of_totals_never_doubles_the_land(cli, files):
+    rows, path, land = files
+    land.write_text("state,stratum,segments,area_ha\nX,1,30,3000\nX,Total,30,3000\n")
+    answer = cli("aggregate", write(path, rows), "--frame", land, "--json")
+    assert answer.code == 2 and "count twice" in answer.err
