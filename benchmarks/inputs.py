@@ -65,9 +65,8 @@ def main() -> None:
             "dot;lon;label\n" + "".join(f"d{i};-98,{i};corn\n" for i in range(100_000))
         )
         read = partial(read_table, folder / "t.csv", ("dot", "label"), ("lon",))
-        print(
-            f"{'100,000 rows of CSV':<34}{seconds(lambda: [row.number('lon') for row in read().rows], 1):.3f} s"
-        )
+        spent = seconds(lambda: [row.number("lon") for row in read().rows], 1)
+        print(f"{'100,000 rows of CSV':<34}{spent:.3f} s")
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def write_dots(
         [[(float(lon), float(lat)) for lon, lat in row.get("outline", ())] for row in rows],
         labels,
     )
-    if suffix == ".gpkg" and Path(f"{path}-wal").exists():
+    if suffix == ".gpkg" and (journal := Path(f"{path}-wal")).exists() and journal.stat().st_size:
         raise InputError(problem(path, "", "is open in another program", "Close it, or choose another name"))
     with replacing(path) as temporary:
         _WRITERS[suffix](temporary, dots)

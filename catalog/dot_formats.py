@@ -1,5 +1,6 @@
 """Dots as xlsx, GeoJSON, GeoPackage and KML. Reading needs the standard library only, so it is quick."""
 
+import io
 import json
 import re
 import sqlite3
@@ -122,10 +123,11 @@ def write_gpkg(path: Path, dots: Dots) -> None:
     ]
     outlines = np.array([shapely.Polygon(_anticlockwise(ring)).wkb for ring in dots.outlines], object)
     raw.write(
-        str(path), outlines, fields, list(dots.columns),
+        packed := io.BytesIO(), outlines, fields, list(dots.columns),
         layer="dots", driver="GPKG", geometry_type="Polygon", crs="EPSG:4326",
         dataset_options={"VERSION": "1.3"},
     )  # fmt: skip
+    path.write_bytes(packed.getvalue())
     # The standard's schema extension: a GIS shows such a field as a drop-down.
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript(

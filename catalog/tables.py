@@ -27,7 +27,7 @@ from cropdots.catalog.sheets import (
 from cropdots.catalog.spellings import POINT, date_readings, number_readings
 from cropdots.methods.errors import InputError, problem
 
-_NO_NUMBER = frozenset({"", "na", "n/a", "null"})
+_NO_NUMBER = frozenset({"", "na", "n/a", "nan", "null"})
 _TOTAL = re.compile(r"((grand )?totals?|totale|totaal|sum|summe|gesamt):?")
 
 T = TypeVar("T")
@@ -96,10 +96,10 @@ class Row:
             return float(text)
         if text.lower() in _NO_NUMBER:
             return None
-        if text.lower() == "nan" and not whole:
-            return None
         if not (readings := number_readings(text)):
             raise self._bad(column, "is not a number", "Write digits only, such as 1234.5")
+        if len(values := set(readings.values())) == 1:
+            return values.pop()
         readings = self._borne_out(readings, (column,), number_readings)
         if self.table.separator == "," and "," not in text and POINT in readings:
             # Beside commas as separators a point is a decimal point, unless the column shows otherwise.

@@ -60,6 +60,8 @@ def list_layers(path: Path) -> list[Layer]:
     if not path.exists():
         raise InputError(problem(path, "", "there is no such file", "Check the path"))
     addresses = [str(path.absolute())]
+    if "!" in addresses[0] and path.suffix.lower() not in (*_PARQUET, *_KML):
+        addresses = [f"/vsisubfile/0,{addresses[0]}"]  # the whole file; pyogrio would cut the path at the "!"
     if is_archive(path) and path.suffix.lower() != ".kmz":
         inside = (member.path for member in list_members(path))
         whole = (name[: name.index(".gdb/") + 4] if ".gdb/" in name else name for name in inside)

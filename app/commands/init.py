@@ -15,7 +15,9 @@ def init(
     folder: Annotated[Path, Parameter(help="The folder with the segments, and any imagery and truth.")],
     *,
     stac: Annotated[str | None, Parameter(help="Take the imagery from this STAC address or file.")] = None,
-    collection: Annotated[tuple[str, ...], Parameter(help="A STAC collection to search.")] = (),
+    collection: Annotated[
+        tuple[str, ...], Parameter(help="A STAC collection to search.", show_default=False)
+    ] = (),
     start: Annotated[datetime.date | None, Parameter(help="The first date to use, as 2024-04-01.")] = None,
     end: Annotated[datetime.date | None, Parameter(help="The last date to use.")] = None,
 ) -> None:

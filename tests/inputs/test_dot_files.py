@@ -25,7 +25,7 @@ def labels_of(path):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_round_trip(tmp_path, suffix):
-    write_dots(path := tmp_path / f"dots.{suffix}", [], COLUMNS, LABELS)
+    write_dots(path := tmp_path / f"new! dots #1?.{suffix}", [], COLUMNS, LABELS)
     assert read_labels(path, LABELS) == []
     write_dots(path, ROWS, COLUMNS, LABELS)
     read = [(row.dot, row.segment, row.lon, row.lat, row.label) for row in read_labels(path, LABELS)]

@@ -2,7 +2,9 @@ import json
 import math
 import pickle
 import re
+import shutil
 import zipfile
+from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -125,6 +127,35 @@ def test_kml_folders_are_one_layer_and_names_are_ids(tmp_path):
     )
     assert [one.id for one in read(tmp_path, "s.kml")] == ["01", "02"]
     assert [one.id for one in read(tmp_path, "s.kml", 'layer = "2"')] == ["02"]
+
+
+@pytest.mark.parametrize("folder", ["new! 100% #1?", "a;b [é]", "old.zip"])
+@pytest.mark.parametrize("name", ["s.gpkg", "S.SHP", "s.geojson", "s.kml", "S.ZIP", "s.parquet"])
+def test_odd_paths(tmp_path, folder, name):
+    (plain := tmp_path / "plain").mkdir()
+    write_vector(plain / name.lower().replace("zip", "shp"), [RING], to="EPSG:4326", id=["a"])
+    for file in list(plain.iterdir()) if name.isupper() else ():
+        file.rename(file.with_name(file.name.upper()))
+    if name == "S.ZIP":
+        Path(shutil.make_archive(tmp_path / "s", "zip", plain)).rename(plain / name)
+    assert read(plain.rename(tmp_path / folder), name)[0].id == "a"
+
+
+def test_a_geopackages_key_is_the_id(tmp_path):
+    frame = geopandas.GeoDataFrame({"id": [12, 40]}, geometry=[RING, PAIR], crs=UTM)
+    frame.to_file(tmp_path / "s.gpkg", FID="id")
+    assert [one.id for one in read(tmp_path, "s.gpkg")] == ["12", "40"]
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "geojson", "kml"])
+def test_one_of_several_files_in_a_zip(tmp_path, suffix):
+    for year in ("2023", "2024"):
+        (tmp_path / "all" / year).mkdir(parents=True)
+        write_vector(tmp_path / "all" / year / f"s.{suffix}", [RING], to="EPSG:4326", id=[year])
+    shutil.make_archive(tmp_path / "s", "zip", tmp_path / "all")
+    with pytest.raises(InputError, match=f"one of 2023/s.{suffix}, 2024/s.{suffix}"):
+        read(tmp_path, "s.zip")
+    assert [one.id for one in read(tmp_path, "s.zip", f'layer = "2024/s.{suffix}"')] == ["2024"]
 
 
 def test_no_geojson_feature_is_skipped(tmp_path):

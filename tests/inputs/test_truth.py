@@ -1,6 +1,7 @@
 import os
 import pickle
 import shutil
+import zipfile
 from collections import Counter
 
 import numpy as np
@@ -63,6 +64,15 @@ def test_no_data_and_land_beyond_the_edge_are_unknown_but_zero_is_a_code(tmp_pat
 def test_a_float_raster(tmp_path):
     write_raster(tmp_path / "t.tif", [[1, np.nan, 5]], size=30, dtype="float32")
     assert on(tmp_path, grid(3, 1)).tolist() == [[CORN, UNKNOWN, SOY]]
+
+
+def test_a_zipped_raster_and_names_from_arcgis(tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as packed:
+        packed.write(write_raster(tmp_path / "t.tif", [[5, 1]], size=30), "2024/t.tif")
+    assert on(tmp_path, grid(2, 1), 'path = "t.zip"').tolist() == [[SOY, CORN]]
+    write_vector(tmp_path / "names.shp", [box(0, 0, 1, 1)] * 2, VALUE=[5, 1], CLASS_NAME=["Oats", "Rye"])
+    (tmp_path / "names.dbf").rename(tmp_path / "t.tif.vat.dbf")
+    assert on(tmp_path, grid(2, 1), categories='a = ["oats"]\nb = ["rye"]').tolist() == [[0, 1]]
 
 
 def test_a_coarser_truth(tmp_path):
