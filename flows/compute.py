@@ -56,22 +56,27 @@ class Batch:
         if faults:
             raise CropdotsError("; ".join(faults))
 
+    def _as_task(self, step: Step) -> None:
+        @task(
+            name=step.name,
+            task_run_name=_literal(f"{step.name}: {self.name}"),
+            cache_policy=NO_CACHE,
+            retries=RETRIES,
+            retry_delay_seconds=[1, 4],
+            retry_condition_fn=lambda *_: self.fatal is None,
+        )
+        def attempt() -> None:
+            self.attempt(step)
+
+        attempt(return_state=True)
+
     def process(self, context: Context) -> None:
         for step in STEPS:
             if step is ESTIMATE:
                 with open_store(context.out) as store:
                     self.jobs = [job.with_draw(store) for job in self.jobs]
             if any(step.is_due(job) for job in self.jobs):
-                task(
-                    lambda step=step: self.attempt(step),
-                    name=step.name,
-                    task_run_name=_literal(f"{step.name}: {self.name}"),
-                    cache_policy=NO_CACHE,
-                    persist_result=False,
-                    retries=RETRIES,
-                    retry_delay_seconds=[1, 4],
-                    retry_condition_fn=lambda *_, **__: self.fatal is None,
-                )(return_state=True)
+                self._as_task(step)
             if self.fatal:
                 raise self.fatal
             self.tick(len(self.jobs) / len(STEPS))

@@ -44,14 +44,16 @@ class Workers:
         self.stopped = threading.Event()
         self._version = version("cropdots")
 
-    def submit(self, step: Step, job: Job, priority: int) -> "Future":
+    def submit(self, step: Step, job: Job, priority: int) -> "Future[bytes]":
         self._check_running()
         key = f"{step.name.split()[-1]}-{uuid.uuid4().hex}"
         payload = pickle.dumps((step, job))
-        future: Future = self.client.submit(_perform, self._version, payload, key=key, priority=priority)
+        future: Future[bytes] = self.client.submit(
+            _perform, self._version, payload, key=key, priority=priority
+        )
         return future
 
-    def result(self, future: "Future") -> Job:
+    def result(self, future: "Future[bytes]") -> Job:
         """Wait for a step, but not for ever if the workers are gone."""
         manned = time.monotonic()
         while True:

@@ -75,7 +75,7 @@ class Chips:
         windows = {name: _window(values, dot) for name, values in cube.pixels.bands.items()}
         if not windows:
             return {"dates": [], "side": SIDE, "views": [], "index": "", "curve": [], "typical": []}
-        clear = np.isfinite(np.stack(list(windows.values()))).any(axis=0)
+        clear = np.logical_or.reduce([np.isfinite(one) for one in windows.values()])
         at_dot = clear[:, SIDE // 2, SIDE // 2]
         shown = np.flatnonzero(at_dot if at_dot.any() else clear.any(axis=(1, 2)))
         views = []

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from threadpoolctl import threadpool_limits
 
 from cropdots.catalog.draws import add_waves
-from cropdots.catalog.labels import Answer, add_answers, name_of, verdicts
+from cropdots.catalog.labels import Answer, add_answers, code_of, name_of, verdicts
 from cropdots.catalog.records import SegmentRecord
 from cropdots.catalog.segments import Segment
 from cropdots.catalog.store import Store
@@ -135,18 +135,22 @@ def commit(store: Store, job: Job) -> None:
     record, draw, rules = job.record, job.draw, job.context.rules
     with store.transaction():
         if record.error is None and record.result and draw:
-            if not add_waves(store, record, rules, draw.waves, draw.dots):
-                record = record.model_copy(update={"result": None})  # labels drew on first; estimate again
-            elif job.context.season.truth and rules.truth:
-                legend, source = rules.legend, job.context.season.truth.path.name
-                known = verdicts(store, legend, record.id, record.sample)
-                answers = (
-                    (record.id, dot, Answer(name, "truth", "truth map", source))
-                    for dot, name in zip(
-                        draw.dots, (name_of(c, legend) for c in record.result.labels), strict=True
-                    )
-                    if dot.id not in draw.given
-                    and ((old := known[dot.id].latest("truth")) is None or old.label != name)
-                )
-                add_answers(store, legend, answers)
+            if add_waves(store, record, rules, draw.waves, draw.dots):
+                _store_truth(store, job, draw, record.result.labels)
+            else:  # a label command has drawn on meanwhile, so this estimate is behind
+                record = record.model_copy(update={"result": None})
         store.save_record(record if record.error else record.model_copy(update={"rules": rules.key}))
+
+
+def _store_truth(store: Store, job: Job, draw: Draw, labels: tuple[int, ...]) -> None:
+    """The truth map is an analyst like any other: what it says is kept, and so is each change of mind."""
+    record, legend, settings = job.record, job.context.rules.legend, job.context.season.truth
+    if settings is None or job.context.truth is None:
+        return
+    known = verdicts(store, legend, record.id, record.sample)
+    answers = [
+        (record.id, dot, Answer(name_of(code, legend), "truth", "truth map", settings.path.name))
+        for dot, code in zip(draw.dots, labels, strict=True)
+        if dot.id not in draw.given and code_of(known[dot.id].latest("truth"), legend) != code
+    ]
+    add_answers(store, legend, answers)

@@ -51,3 +51,24 @@ def cli(capsys):
         return Answer(code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def run(cli):
+    """Runs a season in this process, without Prefect, and checks the exit code."""
+
+    def call(season, *options, code=0):
+        answer = cli("run", season, "--workers", 0, *options)
+        assert answer.code == code, answer.err
+        return answer
+
+    return call
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect_home(tmp_path_factory):
+    """No test sees, or touches, the user's Prefect profile or server."""
+    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[name]
+    home = str(tmp_path_factory.mktemp("prefect"))
+    os.environ.update(PREFECT_HOME=home, PREFECT_SERVER_ANALYTICS_ENABLED="false", DO_NOT_TRACK="1")

@@ -56,9 +56,9 @@ def serve(
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
     secret = "?token=TOKEN" if token else ""
-    say(
-        f"Dashboard: {address}/{secret}\nLabelling: {address}/label{secret}\nAPI:       {address}/openapi.json"
-    )
+    say(f"Dashboard: {address}/{secret}")
+    say(f"Labelling: {address}/label{secret}")
+    say(f"API:       {address}/openapi.json")
     say("Ctrl-C stops the server.")
     with listener, suppress(KeyboardInterrupt):
         uvicorn.Server(uvicorn.Config(site, log_level="warning", timeout_graceful_shutdown=5)).run([listener])
