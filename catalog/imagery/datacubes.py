@@ -15,6 +15,7 @@ import pyproj
 from numpy.typing import NDArray
 
 from cropdots.catalog.imagery.assemble import assemble
+from cropdots.catalog.imagery.calibration import FIRST_OFFSET_DAY
 from cropdots.catalog.imagery.footprints import LONLAT, footprint, longitude_of
 from cropdots.catalog.imagery.listing import Entry
 from cropdots.catalog.imagery.names import split_date
@@ -109,8 +110,9 @@ def read_cubes(entries: list[Entry], findings: Findings) -> None:
             for moment, layer in layers:
                 by_pass[moment, sensor].append((solar_day(moment, longitudes[layer.placement]), layer))
     for (moment, sensor), dated in by_pass.items():
+        in_doubt = sensor is not None and moment.date() >= FIRST_OFFSET_DAY
         findings.products += [
-            replace(product, name=f"{product.name} {moment:%Y-%m-%dT%H:%M:%S}", offset_in_doubt=bool(sensor))
+            replace(product, name=f"{product.name} {moment:%Y-%m-%dT%H:%M:%S}", offset_in_doubt=in_doubt)
             for product in assemble(dated, sensor=sensor)
         ]
 

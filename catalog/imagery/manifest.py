@@ -10,7 +10,7 @@ from cropdots.catalog.imagery.masks import MASKS
 from cropdots.catalog.imagery.product import DamageError, Findings, Layer, Source, local_source
 from cropdots.catalog.imagery.rasters import Header, UnplacedError, read_header
 from cropdots.catalog.imagery.remote import is_link, link_source, public
-from cropdots.catalog.sensors import common_name
+from cropdots.catalog.sensors import OPTICAL, common_name
 from cropdots.catalog.tables import Row, read_table
 from cropdots.methods.errors import InputError, problem
 
@@ -50,7 +50,18 @@ def read_manifest(manifest: Path, findings: Findings) -> None:
             findings.problems.append(problem(public(str(place)), _describe(manifest, entries), *error.args))
         else:
             dated += _layers(manifest, entries, source, header, findings)
+    findings.warnings += _unscaled(manifest, [layer for _, layer in dated])
     findings.products += assemble(dated, lost_masks=lost_masks)
+
+
+def _unscaled(manifest: Path, layers: list[Layer]) -> list[str]:
+    """A scale left blank in a few rows is more likely a slip than a choice."""
+    optical = [layer for layer in layers if layer.band in OPTICAL]
+    plain = [layer for layer in optical if layer.scale == 1]
+    if not 0 < 2 * len(plain) < len(optical):
+        return []
+    fault = f"{plain[0].band} in {plain[0].source.label} has no scale, though most bands have one"
+    return [problem(manifest, "", fault, "Fill in its scale, unless it is stored as reflectance")]
 
 
 def _entry(manifest: Path, row: Row) -> _Entry:

@@ -26,6 +26,7 @@ T = TypeVar("T")
 _LOCAL = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",
     "GDAL_CACHEMAX": 64 * 2**20,
+    "GDAL_NUM_THREADS": "1",  # on more, a damaged JPEG 2000 file gives wrong pixels and no error
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
 }
 _REMOTE = _LOCAL | {
@@ -80,6 +81,10 @@ class Raster:
         """A catalog's word on where a file lies yields to the file's own."""
         found = self.dataset
         if layer.source.file:
+            return layer.placement
+        if found.transform.is_identity:
+            if (found.width, found.height) != (layer.placement.width, layer.placement.height):
+                raise DamageError("the file does not say where its pixels lie")
             return layer.placement
         crs = found.crs.to_string() if found.crs else layer.placement.crs
         return Placement(crs, tuple(found.transform)[:6], found.width, found.height)

@@ -135,7 +135,7 @@ def _search(
     fetcher = PatientIO(dict(parse_qsl(address.partition("?")[2])))
     day = datetime.timedelta(days=1)  # local days reach into the UTC days on either side
     period = [
-        str(date + shift) if date else None for date, shift in ((settings.start, -day), (settings.end, day))
+        str(date + shift) if date else ".." for date, shift in ((settings.start, -day), (settings.end, day))
     ]
     for box in _boxes(outlines):
         with warnings.catch_warnings(action="ignore"):
@@ -144,7 +144,7 @@ def _search(
                 method=link.get("method", "GET"),
                 stac_io=fetcher,
                 bbox=box,
-                datetime=period if any(period) else None,
+                datetime="/".join(period) if settings.start or settings.end else None,
                 collections=list(collections) if collections and link["rel"] == "search" else None,
                 limit=100,
             )

@@ -163,7 +163,7 @@ def stated_placements(item: Item) -> dict[str, Placement]:
     }
     try:
         with warnings.catch_warnings(action="ignore"):
-            bands = odc.stac.parse_item(pystac.Item.from_dict(raw)).bands
+            bands: Mapping[tuple[str, int], Any] = odc.stac.parse_item(pystac.Item.from_dict(raw)).bands
     except (
         pystac.STACError,
         pystac.STACTypeError,
@@ -174,7 +174,7 @@ def stated_placements(item: Item) -> dict[str, Placement]:
         RuntimeError,
     ):
         return {}
-    boxes: dict[str, Any] = {key: band.geobox for (key, _), band in bands.items() if band.geobox}
+    boxes = {key: band.geobox for (key, _), band in bands.items() if band.geobox}
     return {
         key: Placement(str(box.crs), tuple(box.affine)[:6], box.width, box.height)
         for key, box in boxes.items()

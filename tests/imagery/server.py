@@ -71,4 +71,4 @@ class Handler(BaseHTTPRequestHandler):
         self.end_headers()
         if self.command != "HEAD":
             self.server.sent += len(body)
-            self.wfile.write(body[: len(body) // 2] if self.fault == "cut" else body)
+            self.wfile.write(body[: min(len(body) // 2, 100)] if self.fault == "cut" else body)

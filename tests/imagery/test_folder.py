@@ -1,4 +1,5 @@
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -41,8 +42,6 @@ def test_landsat_level_2(tmp_path, packing):
 
 @pytest.mark.parametrize(("prefix", "first"), [("LM02", 4), ("LM05", 1)])
 def test_mss_level_1_takes_its_factors_from_the_mtl(tmp_path, data, prefix, first):
-    from xml.etree import ElementTree
-
     (mtl,) = (data / "formats" / "landsat-mss-metadata").glob(f"{prefix}*MTL.xml")
     name = mtl.name.removesuffix("_MTL.xml")
     for number in range(first, first + 4):
@@ -133,7 +132,8 @@ def test_safe_with_jpeg_2000(tmp_path, zipped):
     raster(granule / "QI_DATA" / "MSK_DETFOO_B03.jp2", flat(1))
     (safe / "MTD_MSIL2A.xml").write_text(
         '<p><BOA_QUANTIFICATION_VALUE unit="none">10000</BOA_QUANTIFICATION_VALUE>'
-        '<BOA_ADD_OFFSET band_id="3">-1000</BOA_ADD_OFFSET><BOA_ADD_OFFSET band_id="11">-900</BOA_ADD_OFFSET></p>'
+        '<BOA_ADD_OFFSET band_id="3">-1000</BOA_ADD_OFFSET>'
+        '<BOA_ADD_OFFSET band_id="11">-900</BOA_ADD_OFFSET></p>'
     )
     if zipped:
         shutil.make_archive(safe, "zip", tmp_path, safe.name)

@@ -53,6 +53,12 @@ def test_skipping_turns_a_missing_file_into_a_warning(tmp_path):
     assert "gone.tif, 2020-07-01, a" in opened.warnings[0]
 
 
+def test_a_forgotten_scale_is_pointed_out(tmp_path):
+    raster(tmp_path / "a.tif", flat(1))
+    rows = "a.tif,2020-06-01,red,,0.1", "a.tif,2020-06-01,nir", "a.tif,2020-06-01,blue,,0.1"
+    assert "nir in" in from_manifest(tmp_path, *rows).warnings[0]
+
+
 def test_a_file_without_a_crs_takes_the_setting(tmp_path):
     raster(tmp_path / "a.tif", flat(3), crs=None)
     assert (

@@ -187,6 +187,15 @@ def test_damaged_pixels_are_named_and_skipped_only_on_request(tmp_path):
     assert "a.tif, 2020-06-01, red" in reading.notes[0]
 
 
+def test_a_jpeg_2000_file_cut_short_is_not_read_as_pixels(tmp_path, monkeypatch):
+    monkeypatch.setenv("GDAL_NUM_THREADS", "2")
+    values = np.random.default_rng(1).integers(1, 9999, (512, 512), dtype="uint16")
+    path = raster(tmp_path / "a.jp2", values, blockxsize=256, blockysize=256)
+    path.write_bytes(path.read_bytes()[:-5000])
+    with pytest.raises(InputError, match="damaged"):
+        from_manifest(tmp_path, "a.jp2,2020-06-01,a", outlines=[square(5120)]).read()
+
+
 @pytest.mark.parametrize("harm", [spoil_pixels, lambda path: path.unlink()])
 def test_skipping_a_mask_skips_its_bands(tmp_path, harm):
     for name in "ab":

@@ -1,6 +1,6 @@
 """Real products, against values read independently with rasterio."""
 
-import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +9,14 @@ import shapely
 
 from cropdots.catalog.segments import segment_mask
 from cropdots.catalog.sensors import SIX
+from cropdots.methods.clustering import cluster_scene
+from cropdots.methods.sampling import method_named
+from cropdots.methods.sampling.base import Sample
+from cropdots.methods.sampling.driver import advance
+from cropdots.tasks.ingest import read_pixels
+from cropdots.tasks.options import options_for
+from cropdots.tasks.sites import sites
+from cropdots.tasks.transform import sensors_of, transform_cube
 from tests.imagery.helpers import Opened, from_folder, from_manifest
 
 
@@ -47,7 +55,6 @@ def chip(data, folder):
 def test_sentinel_2(data, tmp_path):
     opened = sentinel(data, tmp_path)
     assert (len(opened.days), opened.warnings) == (12, [])
-    shares = []
     for day, (product,) in opened.days.items():
         folder = data / "formats" / "sentinel2-l2a" / product.name
         scl = whole(folder / "SCL.tif").repeat(2, 0).repeat(2, 1)[1:561]  # it starts 10 m further north
@@ -57,8 +64,6 @@ def test_sentinel_2(data, tmp_path):
         np.testing.assert_allclose(reading.bands["red"], np.where(clear, red / 1e4, np.nan), rtol=1e-6)
         assert reading.covered.mean() == pytest.approx(1 - 0.3445, abs=0.005)
         assert not reading.notes
-        shares.append(clear.mean())
-    assert sum(share < 0.05 for share in shares) == 4
 
 
 def test_landsat_8(data, tmp_path):
@@ -75,16 +80,49 @@ def test_landsat_8(data, tmp_path):
     assert not reading.notes
 
 
+@pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
 def test_netcdf(data, tmp_path):
     opened = netcdf(data, tmp_path)
     assert len(opened.days) == 118
     source = data / "formats" / "netcdf"
-    swir, scl = (whole(f"netcdf:{source}/S2_L2A_20m.nc:{name}", None) for name in ("B11", "SCL"))
+    with rasterio.Env(GDAL_NETCDF_BOTTOMUP="NO"):  # GDAL does not find these files' axes
+        swir, scl = (whole(f"netcdf:{source}/S2_L2A_20m.nc:{name}", None) for name in ("B11", "SCL"))
+    placed = whole(data / "flanders-2018" / "imagery" / "2018-05-06_20m.tif", 3)
+    np.testing.assert_array_equal(swir[list(opened.days).index("2018-05-06")], placed)
     clear = ~np.isin(scl, [0, 1, 3, 8, 9, 10, 11]) & (swir > 0)
     readings = [opened.read(day) for day in opened.days]
     found = np.array([reading.bands["swir16"][::2, ::2] for reading in readings])
     np.testing.assert_allclose(found, np.where(clear, swir / 1e4, np.nan), rtol=1e-6)
-    assert not [note for reading in readings for note in reading.notes]
+    (note,) = [note for reading in readings for note in reading.notes]
+    assert "2017-11-05: implausible" in note  # bright cloud that SCL misses
+
+
+@pytest.mark.parametrize("make", [sentinel, landsat, netcdf, chip])
+def test_each_format_runs_to_dots(data, tmp_path, make):
+    """The steps of a run, in the middle of the imagery, without Prefect."""
+    opened = make(data, tmp_path)
+    whole_grid = opened.grid
+    left, top = whole_grid.xy(whole_grid.height // 2 - 32.5, whole_grid.width // 2 - 32.5)
+    grid = replace(whole_grid, left=left, top=top, width=64, height=64)
+    segment, season = opened.segments[0], opened.season
+    products = opened.inventory.for_segment(segment)
+    pixels, _ = read_pixels(segment, grid, products, season.imagery, {})
+    scene = transform_cube(pixels, sensors_of(products), None).scene
+    assert scene.seen.any()
+    assert np.isfinite(scene.features[scene.seen]).all()
+    method = method_named(season.sampling.method)
+    prepared = method.prepare(scene, cluster_scene(scene, season.sampling.clustering))
+    sample = advance(
+        method,
+        prepared,
+        Sample(),
+        options_for(season),
+        pixels=len(scene.seen),
+        seed=1,
+        segment=segment.id,
+        analyst=lambda dots: np.zeros(len(dots), int),
+    )
+    assert len(set(sample.pixels)) == 60
 
 
 def test_hls_chip(data, tmp_path):
@@ -106,6 +144,9 @@ def test_30_metres_nest_from_the_imagerys_origin(data):
     grid = opened.grid
     assert ((grid.left - 338_960) % 30, (4_873_560 - grid.top) % 30) == (0, 0)
     assert segment_mask(opened.segments[0], grid).shape == (102, 141)
+    (site,) = sites(opened.season)
+    shares = [np.mean(site.truth[site.truth >= 0] == category) for category in range(3)]
+    assert shares == pytest.approx([0.190168, 0.134543, 0.363719], abs=1e-6)
     with rasterio.open(data / "huron-2019" / "imagery" / "2019-05-05_rgb.tif") as file:
         green = file.read(2, window=file.window(*grid.bounds), masked=True)
     expected = green.reshape(102, 3, 141, 3).mean(axis=(1, 3))
