@@ -28,7 +28,8 @@ def segment_grid(segment: "Segment", products: Iterable[Product], resolution: fl
     """The smallest grid that holds every pixel whose centre may lie in the segment.
 
     It lines up with the finest imagery that is in true metres there, and of equally fine imagery
-    with the earliest, so that later dates do not move it. Failing that, it is in the local UTM zone.
+    with the earliest, so that later dates do not move it. Coarser pixels count from the first of that
+    imagery's pixels in the segment. With no such imagery, the grid is in the local UTM zone.
     """
     outline = unwrapped(segment.geometry_in(LONLAT))
     lon, lat = (outline.centroid.x + 180) % 360 - 180, outline.centroid.y
@@ -41,7 +42,7 @@ def segment_grid(segment: "Segment", products: Iterable[Product], resolution: fl
     size = (resolution, resolution) if resolution else min(sizes, key=_area)
     if metric:
         anchor = min(metric, key=lambda one: (_area(one.pixel_size) != _area(size), _area(one.pixel_size)))
-        crs, origin = anchor.crs, (anchor.terms[2], anchor.terms[5])
+        crs, origin = anchor.crs, _first_corner(anchor, segment.geometry_in(anchor.crs).bounds)
     else:
         crs, origin = _local_crs(lon, lat, outline.bounds[2] - outline.bounds[0]), (0.0, 0.0)
     west, south, east, north = segment.geometry_in(crs).bounds
@@ -52,6 +53,15 @@ def segment_grid(segment: "Segment", products: Iterable[Product], resolution: fl
         cure = "Cut it into smaller segments, or set a coarser resolution under [segments]"
         raise InputError(problem(f"segment {segment.id}", "", fault, cure))
     return Grid(crs, origin[0] + first_col * size[0], origin[1] - first_row * size[1], *size, width, height)
+
+
+def _first_corner(placement: Placement, bounds: tuple[float, ...]) -> tuple[float, float]:
+    """The outer corner of the first of the imagery's pixels within the bounds."""
+    (x_size, y_size), left, top = placement.pixel_size, placement.terms[2], placement.terms[5]
+    west, south, east, north = bounds
+    col, _ = _span((west - left) / x_size, (east - left) / x_size)
+    row, _ = _span((top - north) / y_size, (top - south) / y_size)
+    return left + col * x_size, top - row * y_size
 
 
 def _area(size: tuple[float, float]) -> float:

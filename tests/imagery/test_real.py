@@ -139,10 +139,10 @@ def test_a_site_as_a_folder_holds_what_its_manifest_lists(data, tmp_path, site, 
     assert len(found.read(min(found.days)).bands) == bands
 
 
-def test_30_metres_nest_from_the_imagerys_origin(data):
+def test_30_metres_nest_from_the_segments_first_pixel(data):
     opened = Opened(data / "huron-2019" / "season-30m.toml")
     grid = opened.grid
-    assert ((grid.left - 338_960) % 30, (4_873_560 - grid.top) % 30) == (0, 0)
+    assert (grid.left, grid.top) == (339_090, 4_873_440)
     assert segment_mask(opened.segments[0], grid).shape == (102, 141)
     (site,) = sites(opened.season)
     shares = [np.mean(site.truth[site.truth >= 0] == category) for category in range(3)]
