@@ -7,7 +7,7 @@ from cropdots.methods.sampling.adaptive import Adaptive, Gains, crop_counts, fir
 from cropdots.methods.sampling.base import Estimate, Options, Sample
 from cropdots.methods.sampling.priors import USUAL_SHARE, Prior, Quadratic, choose_prior
 from cropdots.methods.sampling.strata import Strata
-from cropdots.methods.sampling.stratified import Tally, guarded, noted
+from cropdots.methods.sampling.stratified import Tally, after_selection, noted, widened
 
 
 def variance_drop(prior: Prior, dots: Floats, hits: Floats) -> Floats:
@@ -70,7 +70,7 @@ class Bayes(Adaptive):
         variance = np.zeros(len(share))
         variance[crop] = tally.weights**2 @ (purity * (prior.posterior_mean(dots + 1, hits + 1) - purity))
         return noted(
-            guarded(tally.estimate(share, variance), tally),
+            widened(tally.estimate(share, variance), after_selection(tally)),
             "biased: a prior pulls each cluster's share of the crop away from 0 and 1",
             "the dots were placed for one crop; the other categories divide the rest by those same dots",
         )

@@ -12,7 +12,7 @@ from cropdots.methods.arrays import Floats, Ints
 from cropdots.methods.sampling.adaptive import Adaptive, Gains, first_wave
 from cropdots.methods.sampling.base import Estimate, Options, Sample
 from cropdots.methods.sampling.strata import Strata
-from cropdots.methods.sampling.stratified import Tally, guarded, noted
+from cropdots.methods.sampling.stratified import Tally, after_selection, noted, widened
 
 STRENGTHS = (0.01, 100.0)
 """The least and the most dots that a fitted prior may be worth."""
@@ -130,7 +130,7 @@ class Dirichlet(Adaptive):
         errors = cluster_errors(tally.dots, purity, prior).of_segment(tally.weights)
         source = "the prior of the file" if options.prior else "a prior made from the first wave"
         return noted(
-            guarded(tally.estimate(tally.weights @ purity, errors.mse), tally),
+            widened(tally.estimate(tally.weights @ purity, errors.mse), after_selection(tally)),
             f"biased towards {source}",
             f"the error includes an estimated bias of up to {np.abs(errors.bias).max():.3f}",
         )

@@ -3,11 +3,11 @@
 from cropdots.methods.sampling.base import Estimate, Options
 from cropdots.methods.sampling.majority import by_majority
 from cropdots.methods.sampling.proportional import Proportional
-from cropdots.methods.sampling.stratified import Tally
+from cropdots.methods.sampling.stratified import Tally, stratified
 
 
 class LabelProportional(Proportional):
     one_crop = True
 
     def from_tally(self, tally: Tally, options: Options) -> Estimate:
-        return by_majority(tally, options.crop)
+        return by_majority(tally, options.crop, stratified(tally))

@@ -9,17 +9,17 @@ from cropdots.methods.arrays import Ints
 from cropdots.methods.sampling.adaptive import Adaptive, Gains, by_size, crop_counts
 from cropdots.methods.sampling.base import Estimate, Options, Sample
 from cropdots.methods.sampling.strata import Strata
-from cropdots.methods.sampling.stratified import Tally, beside, noted, stratified
+from cropdots.methods.sampling.stratified import Tally, after_selection, beside, noted
 
 
-def by_majority(tally: Tally, crop: int) -> Estimate:
+def by_majority(tally: Tally, crop: int, plain: Estimate) -> Estimate:
     """A cluster is the crop if half its dots are. Otherwise it is its commonest category; ties share it."""
     votes = tally.counts.copy()
     votes[:, crop] = np.where(tally.shares[:, crop] >= 0.5, np.inf, -1)
     winners = votes == votes.max(axis=1, keepdims=True)
     share = tally.weights @ (winners / winners.sum(axis=1, keepdims=True))
     return noted(
-        beside(share, stratified(tally)),
+        beside(share, plain),
         "biased: whole clusters take one label; the error adds the gap to the stratified estimate",
         "clusters were labelled for one crop; the others go to their commonest other category",
     )
@@ -47,7 +47,8 @@ class SequentialLabelling(Adaptive):
         return room
 
     def shares(self, strata: Strata, sample: Sample, options: Options) -> Estimate:
-        found = by_majority(Tally.under(strata, sample, options.categories), options.crop)
+        tally = Tally.under(strata, sample, options.categories)
+        found = by_majority(tally, options.crop, after_selection(tally))
         if undecided := np.count_nonzero(self.room(strata, sample, options)):
             return noted(
                 found, f"the label is still undecided in {undecided} of {len(strata.sizes)} clusters"

@@ -6,7 +6,7 @@ from cropdots.methods.arrays import Floats
 from cropdots.methods.sampling.adaptive import Adaptive, Gains, crop_counts
 from cropdots.methods.sampling.base import Estimate, Options, Sample
 from cropdots.methods.sampling.strata import Strata
-from cropdots.methods.sampling.stratified import Tally, noted, stratified
+from cropdots.methods.sampling.stratified import Tally, after_selection, noted
 
 
 def variance_drop(dots: Floats, hits: Floats) -> Floats:
@@ -27,7 +27,7 @@ class Sequential(Adaptive):
 
     def shares(self, strata: Strata, sample: Sample, options: Options) -> Estimate:
         return noted(
-            stratified(Tally.under(strata, sample, options.categories)),
-            "biased, and the error leaves the bias out: a cluster whose first dots agree gets no more",
+            after_selection(Tally.under(strata, sample, options.categories)),
+            "biased: a cluster whose first dots agree gets no more",
             "the dots were placed for one crop; the other categories are counted from those same dots",
         )

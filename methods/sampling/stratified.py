@@ -6,7 +6,7 @@ import numpy as np
 
 from cropdots.methods.arrays import Floats, Ints
 from cropdots.methods.sampling.base import Estimate, Sample
-from cropdots.methods.sampling.intervals import mended_wilson, wilson
+from cropdots.methods.sampling.intervals import Z95, mended_wilson, wilson
 from cropdots.methods.sampling.strata import Strata
 
 DOUBT = 0.5
@@ -134,13 +134,26 @@ def beside(share: Floats, plain: Estimate) -> Estimate:
     return Estimate(share, se, np.minimum(plain.low, share), np.maximum(plain.high, share), plain.notes)
 
 
-def guarded(modelled: Estimate, tally: Tally) -> Estimate:
-    """A prior's own errors hold only if the prior does, so none may be less than ``beside`` gives."""
-    free = beside(modelled.proportion, stratified(tally))
-    return Estimate(
-        modelled.proportion,
-        np.maximum(modelled.se, free.se),
-        np.minimum(modelled.low, free.low),
-        np.maximum(modelled.high, free.high),
-        free.notes,
+def widened(found: Estimate, other: Estimate) -> Estimate:
+    """The shares of ``found``, with errors no less than they have ``beside`` the other estimate."""
+    free = beside(found.proportion, other)
+    low, high = np.minimum(found.low, free.low), np.maximum(found.high, free.high)
+    return Estimate(found.proportion, np.maximum(found.se, free.se), low, high, other.notes)
+
+
+def after_selection(tally: Tally) -> Estimate:
+    """The stratified estimate where strata were left alone because their dots agreed.
+
+    Those strata look purer than they are, and their own variance of zero says nothing. The worst of them
+    counts as if it lay at the end of its own interval: that much is added to each side in quadrature.
+    """
+    plain = stratified(tally)
+    reach = tally.weights[:, None] * wilson(np.zeros_like(tally.dots), tally.dots)[1]
+    up, down = ((reach * (tally.shares == end)).max(axis=0) for end in (0, 1))
+    share = plain.proportion
+    return replace(
+        plain,
+        se=np.hypot(plain.se, (up + down) / (2 * Z95)),
+        low=np.maximum(share - np.hypot(share - plain.low, down), 0),
+        high=np.minimum(share + np.hypot(plain.high - share, up), 1),
     )
