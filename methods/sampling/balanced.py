@@ -1,34 +1,83 @@
-"""The default method: one dot from each of many slices of like pixels."""
+"""The default method: a stratified sample that is balanced on the imagery. See docs/balanced.md."""
+
+from dataclasses import replace
+from itertools import takewhile
+from math import ceil
 
 import numpy as np
 
-from cropdots.methods.arrays import Arrays, Ints
+from cropdots.methods.arrays import Arrays, Floats, Ints
 from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
-from cropdots.methods.sampling.intervals import wilson
 from cropdots.methods.scene import Scene
+from cropdots.methods.spread import estimator
+from cropdots.methods.spread.design import Record, draw_wave
+
+FIRST_WAVE = 20
+"""The fewest dots whose standard error may stop the sampling."""
+EASY_VARIANCE = 0.025
+"""Dots times squared standard error on an easy segment. It sizes the first wave toward a target."""
+MARGINS = (1.1, 1.4)
+"""The second and the third wave aim this far beyond the dots that seem needed."""
+DECAY = 1.25
+"""The variance falls about as this power of the dots, since more dots also make finer strata."""
 
 
 class Balanced(Method):
-    """A sample spread over the clusters and, within them, over the ground."""
+    """One dot from each stratum of like pixels, drawn jointly so that the dots resemble the whole segment.
 
-    version = 0
+    The estimate is the weighted mean of the labels, so it is unbiased whatever the imagery shows.
+    """
+
+    uses_clusters = False
 
     def prepare(self, scene: Scene, clusters: Ints) -> Arrays:
-        return {"clusters": clusters, "order": np.argsort(clusters, kind="stable")}
+        from cropdots.methods.spread.space import likeness_space
+
+        return likeness_space(scene)
 
     def draw(
         self, prepared: Arrays, sample: Sample, options: Options, rng: np.random.Generator
     ) -> Wave | None:
-        count = options.dots - len(sample.labels)
+        plan = np.array([options.dots, options.target_se or 0], np.float64)
+        done = takewhile(
+            lambda wave: np.array_equal(wave.design.get("plan", ()), plan), reversed(sample.waves)
+        )
+        count = min(self._wanted(prepared, sample, options, len(list(done))), options.dots) - len(
+            sample.labels
+        )
         if count <= 0:
             return None
-        order = prepared["order"][~np.isin(prepared["order"], sample.pixels)]
-        edges = np.arange(count + 1) * len(order) // count
-        return Wave(order[rng.integers(edges[:-1], edges[1:])], 1 / np.diff(edges))
+        wave = draw_wave(prepared, sample, count, rng)
+        return replace(wave, design=wave.design | {"plan": plan})
+
+    def _wanted(self, prepared: Arrays, sample: Sample, options: Options, waves: int) -> int:
+        """How many dots the sample should have, after so many ``waves`` under today's budget and target."""
+        if options.target_se is None:
+            return options.dots
+        had = len(sample.labels)
+        if had < FIRST_WAVE:
+            return max(FIRST_WAVE, ceil(EASY_VARIANCE / max(options.target_se, 1e-6) ** 2))
+        if waves > len(MARGINS):
+            return had
+        if not (sample.labels >= 0).any():
+            return 2 * had
+        excess = float(self.estimate(prepared, sample, options).se.max()) / max(options.target_se, 1e-6)
+        if excess <= 1:
+            return had
+        return ceil(had * excess ** (2 / DECAY) * MARGINS[max(waves - 1, 0)])
 
     def estimate(self, prepared: Arrays, sample: Sample, options: Options) -> Estimate:
-        labels = sample.labels[sample.labels >= 0]
-        counts = np.bincount(labels, minlength=options.categories)
-        shrunk = (counts + 0.5) / (len(labels) + 1)
-        share = counts / len(labels)
-        return Estimate(share, np.sqrt(shrunk * (1 - shrunk) / len(labels)), *wilson(share, len(labels)))
+        found = estimator.estimate(prepared, sample, options.categories)
+        if options.target_se is not None and found.se.max() > options.target_se:
+            note = f"a standard error is above the target of {options.target_se:g}"
+            return replace(found, notes=(*found.notes, note))
+        return found
+
+    def picture(self, prepared: Arrays, sample: Sample, options: Options) -> Floats:
+        return estimator.picture(prepared, sample, options.categories)
+
+    def probabilities(self, sample: Sample) -> Floats:
+        """One over the pixels that each dot stands for now, at most 1. After one wave, the wave's own."""
+        pixels = (1 / sample.waves[0].probabilities).sum()
+        probabilities: Floats = np.minimum(1 / (pixels * Record.of(sample).weights), 1)
+        return probabilities
