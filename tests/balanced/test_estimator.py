@@ -102,7 +102,7 @@ def test_a_target_out_of_reach_is_said_and_a_larger_budget_goes_on():
         assert "above the target of 0.03" in found.notes[0]
 
 
-@pytest.mark.parametrize("level", [2, 4])
+@pytest.mark.parametrize("level", [3, 5])
 def test_kriging_agrees_with_the_textbook_system(level):
     rng = np.random.default_rng(0)
     points, others = np.split(rng.integers(-99, 99, (15, 3)) / 128, [12])
