@@ -1,5 +1,6 @@
 """The command line. Exit 0: done or waiting for labels. 1: something failed. 2: bad input."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -49,6 +50,8 @@ def _app() -> App:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no error
     try:
         code: int | None = _app()(arguments, exit_on_error=False)
         sys.stdout.flush()

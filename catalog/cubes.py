@@ -44,7 +44,9 @@ def write_cube(work: Work, segment: str, grid: Grid, pixels: Pixels) -> Ref:
     coordinates = {"time": np.array(pixels.dates, "datetime64[ns]"), "y": y, "x": x}
     attributes = {"segment": segment, "cropdots_format": FORMAT}
     cube = xr.Dataset(variables, {**coordinates, "inside": (("y", "x"), pixels.inside)}, attributes)
-    cube = cube.rio.write_crs(grid.crs).rio.write_transform(grid.transform).rio.write_coordinate_system()
+    cube.rio.write_crs(grid.crs, inplace=True)  # else each of these copies the cube
+    cube.rio.write_transform(grid.transform, inplace=True)
+    cube.rio.write_coordinate_system(inplace=True)
     for name in variables:
         # As plain attributes, these let rioxarray find the CRS however the cube is opened.
         cube[name].attrs["grid_mapping"] = "spatial_ref"
@@ -56,7 +58,7 @@ def write_cube(work: Work, segment: str, grid: Grid, pixels: Pixels) -> Ref:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         cube.to_zarr(MemoryStore(files), mode="w", consolidated=True)
-    return work.put_cube(segment, {name: content.to_bytes() for name, content in files.items()})
+    return work.put_cube(segment, {name: files.pop(name).to_bytes() for name in list(files)})
 
 
 def read_cube(work: Work, ref: Ref) -> Pixels:

@@ -41,12 +41,15 @@ class Frame:
         return self._places.get((code_text(state), code_text(stratum)))
 
 
-def read_frame(path: Path) -> Frame:
-    """Read ``state,stratum,segments,area_ha``, or raise an InputError with every problem in it."""
+def read_frame(path: Path, states: Iterable[str] = ()) -> Frame:
+    """Read ``state,stratum,segments,area_ha``, or raise an InputError with every problem in it.
+
+    The ``states`` that it should hold settle an encoding that the file does not mark.
+    """
     rows: list[FrameRow] = []
     problems: list[str] = []
     lines: dict[tuple[str, str], int] = {}
-    for row in read_table(path, ("state", "segments", "area_ha"), ("stratum",)).rows:
+    for row in read_table(path, ("state", "segments", "area_ha"), ("stratum",), known=states).rows:
         place, state, stratum = f"row {row.line}", row.text("state"), row.text("stratum")
         try:
             segments, area = row.whole("segments") or 0, row.number("area_ha") or 0.0

@@ -1,15 +1,36 @@
 """Telling the user how a doubtful input was read, and keeping lists of problems short."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 
 MAX_LISTED = 20
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather the notices of a block instead of logging them, so that they can go into a report."""
+    found: list[str] = []
+    token = _COLLECTED.set(found)
+    try:
+        yield found
+    finally:
+        _COLLECTED.reset(token)
+
+
+def notice(text: str) -> None:
+    """Warn through the ``cropdots.inputs`` logger, once however often the file is read."""
+    if (found := _COLLECTED.get()) is None:
+        _log(text)
+    else:
+        found.append(text)
 
 
 @lru_cache(maxsize=1024)
-def notice(text: str) -> None:
-    """Log a warning to the ``cropdots.inputs`` logger, once however often the file is read."""
+def _log(text: str) -> None:
     logging.getLogger("cropdots.inputs").warning("warning: %s", text)
 
 

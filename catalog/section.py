@@ -56,7 +56,7 @@ def read_settings(path: Path, model: type[S]) -> tuple[S | None, list[str]]:
     """The file's problems, and its settings without the faulty keys if the model can do without them."""
     try:
         text = read_text(path)
-        raw = tomllib.loads(text)
+        raw = _parse(text)
     except InputError as error:
         return None, list(error.problems)
     except tomllib.TOMLDecodeError as error:
@@ -74,6 +74,14 @@ def read_settings(path: Path, model: type[S]) -> tuple[S | None, list[str]]:
     with suppress(ValidationError):
         return model.model_validate(raw, context=context), problems
     return None, problems
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Text pasted from a document may hold spaces that look plain and are not."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(re.sub("[\u00a0\u2000-\u200b\u202f\u3000]", " ", text))
 
 
 def _explain(path: Path, text: str, model: type[BaseModel], error: dict[str, Any]) -> str:

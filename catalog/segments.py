@@ -192,7 +192,7 @@ def segment_warnings(path: Path, segments: list[Segment]) -> list[str]:
     for state in dict.fromkeys(segment.state for segment in segments):
         spellings.setdefault(fold(state), []).append(f"'{state}'")
     return overlaps + [
-        problem(path, "", f"{some(alike)} count as different states", "Spell them alike if they are one")
+        problem(path, "", f"{some(alike)} count as one state", "Spell them alike, or name them apart")
         for alike in spellings.values()
         if len(alike) > 1
     ]

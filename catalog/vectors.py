@@ -214,7 +214,7 @@ def checked_crs(path: Path, given: Any) -> Any:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
-    cure = 'Name it in the season file, such as crs = "EPSG:32614"'
+    cure = 'Name it with the crs setting, such as crs = "EPSG:32614"'
     try:
         crs = CRS.from_user_input(given).to_2d() if given else None
     except CRSError:
@@ -238,7 +238,7 @@ def _check_degrees(path: Path, frame: "GeoDataFrame") -> None:
         fault = "the latitude is beyond 90 degrees, so the axes seem swapped"
         raise InputError(problem(path, place, fault, "Save the coordinates as longitude, latitude"))
     fault = f"the coordinates are not degrees, but the coordinate system (CRS) is {frame.crs.name}"
-    raise InputError(problem(path, place, fault, 'Name the true one in the season file: crs = "EPSG:..."'))
+    raise InputError(problem(path, place, fault, 'Name the true one with the setting crs = "EPSG:..."'))
 
 
 def feature_name(frame: "GeoDataFrame", index: int) -> str:

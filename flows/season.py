@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cropdots.catalog.frame import Frame, read_frame
+from cropdots.catalog.notices import notice
 from cropdots.catalog.records import SegmentRecord
 from cropdots.catalog.results import sole_writer
 from cropdots.catalog.season import MAX_SEED, Season
@@ -39,7 +40,8 @@ class Machinery:
 class Watcher:
     """Told how a run is going."""
 
-    def warn(self, text: str) -> None: ...
+    def warn(self, text: str) -> None:
+        notice(text)
 
     def begin(self, segments: int) -> None: ...
 
@@ -103,7 +105,8 @@ def publish_labels(season: Season, out: Path) -> Run:
     with _holding(out, Watcher()) as store:
         rules = store.rules
         truth = open_truth(season) if rules.truth and season.truth else None
-        frame = read_frame(season.segments.frame) if season.segments.frame else None
+        states = {record.state for record in store.records()}
+        frame = read_frame(season.segments.frame, states) if season.segments.frame else None
         return _finish(store, Context(season, out, Work.of(season, out), rules, truth), frame)
 
 

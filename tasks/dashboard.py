@@ -82,7 +82,7 @@ def _summary(record: SegmentRecord, rows: list[Row], gain: float) -> dict[str, A
         "outline": mapping(outline.simplify(outline.length / 400)),
         "shares": [_short(row, ("proportion",))[0] for row in rows],
         "gain": round(gain, 5),
-        "reason": rows[0]["note"] if rows[0]["status"] == "failed" else "",
+        "reason": record.error or (rows[0]["note"] if rows[0]["status"] == "failed" else ""),
         **{name: rows[0][name] for name in ("state", "stratum", "status", "dots", "open", "unknown")},
     }
 

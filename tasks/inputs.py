@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from cropdots.catalog.frame import Frame, check_frame, read_frame
 from cropdots.catalog.imagery import find_imagery
+from cropdots.catalog.notices import collecting
 from cropdots.catalog.records import Layout
 from cropdots.catalog.season import Season
 from cropdots.catalog.segments import Segment, read_segments, segment_warnings
@@ -40,13 +41,17 @@ class Inputs:
 def gather_inputs(season: Season) -> Inputs:
     """Open everything, and list every problem rather than stop at the first."""
     problems: list[str] = []
+    warnings: list[str] = []
 
     def attempt(action: Callable[[], T]) -> T | None:
-        try:
-            return action()
-        except InputError as error:
-            problems.extend(error.problems)
-            return None
+        with collecting() as notices:
+            try:
+                return action()
+            except InputError as error:
+                problems.extend(error.problems)
+                return None
+            finally:
+                warnings.extend(notices)
 
     segments = attempt(lambda: read_segments(season)) or []
     inventory = (
@@ -54,7 +59,7 @@ def gather_inputs(season: Season) -> Inputs:
     )
     truth = attempt(lambda: open_truth(season)) if season.truth else None
     frame_file = season.segments.frame
-    frame = attempt(lambda: read_frame(frame_file)) if frame_file else None
+    frame = attempt(lambda: read_frame(frame_file, {one.state for one in segments})) if frame_file else None
     attempt(lambda: options_for(season))
     if frame and segments:
         problems += check_frame(frame, [(one.state, one.stratum) for one in segments])
@@ -67,8 +72,11 @@ def gather_inputs(season: Season) -> Inputs:
             fault = "no segment overlaps the imagery"
             cure = "Check the segments' CRS, whether their x and y are swapped, and [imagery] start and end"
             problems.append(problem(season.segments.path, "", fault, cure))
-    warnings = [*(inventory.warnings if inventory else []), *segment_warnings(season.segments.path, segments)]
-    return Inputs(season, segments, products, truth, frame, problems, warnings)
+    warnings += [
+        *(inventory.warnings if inventory else []),
+        *segment_warnings(season.segments.path, segments),
+    ]
+    return Inputs(season, segments, products, truth, frame, problems, list(dict.fromkeys(warnings)))
 
 
 def load_inputs(season: Season) -> Inputs:

@@ -51,9 +51,9 @@ def publish(store: Store, context: Context, frame: Frame | None) -> Run:
     """Publish what the store holds, unless results/ shows just that already."""
     out, records = context.out, store.records()
     segments, states = _rows(store, context, records, frame)
-    refs = [ref.digest for record in records for ref in record.refs]
+    made_of = [[one.result and one.result.key, *(ref.digest for ref in one.refs)] for one in records]
     settings = context.season.model_dump(mode="json", exclude_none=True)
-    key = key_of(version("cropdots"), context.season.name, context.work.remote, segments, states, refs)
+    key = key_of(version("cropdots"), context.season.name, context.work.remote, segments, states, made_of)
     shown = results.showing(out)
     history = runs.past_runs(store, shown)
     new = not (history and (history[-1].id, history[-1].key) == (shown, key) and results.is_whole(out))
@@ -95,7 +95,7 @@ def _rows(
     segments = plain if checks is None else [row for group in groups for row in corrected(group, checks)]
     if context.season.simulated:
         for row in (*segments, *states):
-            row["note"] = "; ".join(filter(None, ["simulated data", row["note"]]))
+            row["note"] = "; ".join(filter(None, [row["note"], "simulated data"]))
     return segments, states
 
 

@@ -69,7 +69,7 @@ function mapCard(data) {
 function drawMap(data, holder, choice, key) {
   const map = L.map(holder, { preferCanvas: true, attributionControl: false, zoomSnap: 0.25, zoomAnimation: false });
   const shapes = data.segments.map((segment) => L.geoJSON(segment.outline));
-  map.fitBounds(L.featureGroup(shapes).getBounds(), { padding: [24, 24] });
+  map.fitBounds(L.featureGroup(shapes).getBounds(), { padding: [36, 36] });
   L.control.scale({ imperial: false }).addTo(map);
   const radius = Math.max(2, Math.min(6, 90 / Math.sqrt(shapes.length)));
   // A segment too small to see at this zoom shows as a disc.
@@ -83,8 +83,8 @@ function drawMap(data, holder, choice, key) {
   });
   for (const [state, own] of d3.group(layers, (layer) => layer.segment.state)) {
     const bounds = L.featureGroup(own.map((layer) => layer.shape)).getBounds();
-    L.tooltip({ permanent: true, direction: "center", className: "state-name" })
-      .setLatLng(bounds.getCenter()).setContent(el("span", null, state)).addTo(map);
+    L.tooltip({ permanent: true, direction: "top", className: "state-name" })
+      .setLatLng([bounds.getNorth(), bounds.getCenter().lng]).setContent(el("span", null, state)).addTo(map);
   }
   function paint() {
     const crop = choice.selectedIndex;

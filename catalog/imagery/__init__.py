@@ -3,8 +3,9 @@
 The names load on first use: the season file needs only ``settings``, and must not wait for GDAL.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from cropdots.methods.lazy import loader
 
 if TYPE_CHECKING:
     from cropdots.catalog.imagery.grids import segment_grid
@@ -22,9 +23,4 @@ _HOMES = {
     "read_date": "reading",
     "segment_grid": "grids",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = loader(__name__, _HOMES)

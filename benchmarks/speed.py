@@ -1,0 +1,83 @@
+"""Whole runs, timed side by side with their baselines. All of it takes about half an hour on two cores."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from benchmarks.tiled_season import add_date, build
+
+PARTS = ("sweep", "kmeans", "pool", "again", "one-worker", "thousand")
+
+
+def measure(*command: object) -> tuple[float, float]:
+    """Seconds, and the peak memory in MB of all the command's processes, shared pages counted once."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen([str(part) for part in command], stdout=subprocess.DEVNULL)
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            code = process.wait(1)
+            break
+        with suppress(psutil.Error):
+            peak = max(peak, sum(one.memory_full_info().pss for one in (process, *process.children(True))))
+    if code:
+        raise SystemExit(f"{command} ended with {code}")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def run(season: Path, out: Path, workers: int = 2) -> tuple[float, float]:
+    return measure(
+        Path(sys.executable).with_name("cropdots"), "run", season, "--out", out, "--workers", workers
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "hundred")
+        season = build(options.data, folder, 100)
+        cold, memory = run(season, folder / "out")
+        print(f"100 segments, cold: {cold:.1f} s, {memory:.0f} MB", flush=True)
+
+        def report(name: str, seconds: float, ratio: str) -> None:
+            print(f"{name}: {seconds:.1f} s; {ratio}", flush=True)
+
+        for name, target in (
+            ("sweep", " (target: 10 or more)"),
+            ("kmeans", ""),
+            ("pool", " (target: 0.77 or more)"),
+        ):
+            if name in options.only:
+                took, _ = measure(sys.executable, "-m", "benchmarks.speed_baselines", name, season)
+                report(f"baseline {name}", took, f"{took / cold:.2f} times ours{target}")
+        if "one-worker" in options.only:
+            took, _ = run(season, folder / "one", 1)
+            report("one worker", took, f"two are {took / cold:.2f} times faster (target: 1.6 or more)")
+        if "again" in options.only:
+            took, _ = run(season, folder / "out")
+            report("nothing new", took, f"{took / cold:.0%} of the first (target: 15% or less)")
+            add_date(options.data, folder, 10)
+            took, _ = run(season, folder / "out")
+            report("a new date on a tenth", took, f"{took / cold:.0%} of the first (target: 30% or less)")
+        if "thousand" in options.only:
+            out = Path(scratch, "out")
+            took, most = run(build(options.data, Path(scratch, "thousand"), 1000), out)
+            ratios = (
+                f"{took / cold:.1f} times the time (11 or less), {most / memory:.2f} the memory (1.5 or less)"
+            )
+            report("1,000 segments", took, ratios)
+            for name in ("cubes", "work", "store.sqlite", "results/report.html"):
+                size = sum(path.stat().st_size for path in (out / name, *(out / name).rglob("*")))
+                print(f"  {name}: {size / 1e6:.1f} MB")
+
+
+if __name__ == "__main__":
+    main()
