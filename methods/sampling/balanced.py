@@ -14,12 +14,11 @@ from cropdots.methods.spread.design import Record, draw_wave
 
 FIRST_WAVE = 20
 """The fewest dots whose standard error may stop the sampling."""
-EASY_VARIANCE = 0.025
+EASY_VARIANCE = 0.04
 """Dots times squared standard error on an easy segment. It sizes the first wave toward a target."""
-MARGINS = (1.1, 1.4)
-"""The second and the third wave aim this far beyond the dots that seem needed."""
-DECAY = 1.25
-"""The variance falls about as this power of the dots, since more dots also make finer strata."""
+LATER_WAVES = ((1.6, 1.05), (1.0, 1.15))
+"""The second and the third wave each suppose that the variance falls as this power of the dots, and add this
+margin. More dots also make finer strata, which the second wave hopes for and the last does not count on."""
 
 
 class Balanced(Method):
@@ -57,14 +56,15 @@ class Balanced(Method):
         had = len(sample.labels)
         if had < FIRST_WAVE:
             return max(FIRST_WAVE, ceil(EASY_VARIANCE / max(options.target_se, 1e-6) ** 2))
-        if waves > len(MARGINS):
+        if waves > len(LATER_WAVES):
             return had
         if not (sample.labels >= 0).any():
             return 2 * had
         excess = float(self.estimate(prepared, sample, options).se.max()) / max(options.target_se, 1e-6)
         if excess <= 1:
             return had
-        return ceil(had * excess ** (2 / DECAY) * MARGINS[max(waves - 1, 0)])
+        power, margin = LATER_WAVES[max(waves - 1, 0)]
+        return ceil(had * float(excess ** (2 / power)) * margin)
 
     def estimate(self, prepared: Arrays, sample: Sample, options: Options) -> Estimate:
         found = estimator.estimate(prepared, sample, options.categories)
@@ -78,6 +78,8 @@ class Balanced(Method):
 
     def probabilities(self, sample: Sample) -> Floats:
         """One over the pixels that each dot stands for now, at most 1. After one wave, the wave's own."""
-        pixels = (1 / sample.waves[0].probabilities).sum()
+        pixels = round((1 / sample.waves[0].probabilities).sum())
+        if len(sample.labels) == pixels:
+            return np.ones(pixels)
         probabilities: Floats = np.minimum(1 / (pixels * Record.of(sample).weights), 1)
         return probabilities

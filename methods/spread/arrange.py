@@ -57,7 +57,7 @@ def balance(
     is the smallest mean energy distance between a row and the whole. ``earlier`` holds, for each row and
     pixel, the weighted sum of the pixel's distances from that row's dots of earlier waves.
     """
-    siblings, weights = siblings.copy(), weights.astype(np.float32)
+    siblings = siblings.copy()
     pairs = np.arange(len(siblings) // 2)
     room = earlier + np.stack([weighted_sum(weights, apart[row]) for row in siblings])
     rounds = np.tile(np.arange(len(siblings)), (SWAPS_PER_DOT * len(weights) + 30, 1))

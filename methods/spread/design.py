@@ -113,4 +113,4 @@ def _siblings(points: Floats, count: int, earlier: Floats, rng: np.random.Genera
     sizes = np.bincount(strata)
     members = np.split(np.argsort(strata, kind="stable"), np.cumsum(sizes)[:-1])
     dealt = np.column_stack([rng.permutation(own[_systematic(len(own), rows, rng)]) for own in members])
-    return balance(apart, dealt, sizes, earlier, rng), sizes
+    return balance(apart, dealt, sizes.astype(np.float32), earlier, rng), sizes

@@ -60,7 +60,7 @@ def _reach(space: Arrays, section: Section, weights: Floats) -> Floats:
 def estimate(space: Arrays, sample: Sample, categories: int) -> Estimate:
     """The weighted mean of the labels. Where a dot has none, the model's chances stand in."""
     weights, named = Record.of(sample).weights, sample.labels >= 0
-    counted = np.bincount(sample.labels[named], weights[named], categories)
+    counted: Floats = weights[named] @ np.eye(categories)[sample.labels[named]]
     labelled = counted / counted.sum()
     # What a dot adds to the variance if the labels that it stands for have variance one.
     parts = weights * np.maximum(weights - 1 / len(space["order"]), 0)

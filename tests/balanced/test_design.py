@@ -62,6 +62,8 @@ def test_raising_the_budget_keeps_the_dots_and_spends_it_exactly():
         assert_sound(found)
     assert np.abs(found.proportion - np.bincount(truth) / 400).max() < 0.01
     assert len(run(space, truth, Options(3, 10), sample=sample)[0].labels) == 399
+    census, _ = run(space, truth, Options(3, 400), sample=sample)
+    assert METHOD.probabilities(census).tolist() == [1] * 400
 
 
 def test_new_imagery_does_not_move_the_estimate():
