@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 LAYERS := app flows tasks catalog methods
 
-.PHONY: demo test lint types
+.PHONY: demo test faults lint types
 
 demo: .venv/installed
 	$(BIN)/cropdots demo demo
 
 test: lint types
 	$(BIN)/pytest -n 2 --dist loadfile
+
+faults: .venv/installed
+	CROPDOTS_LONG_TESTS=1 $(BIN)/pytest tests/operation
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,10 +1,11 @@
 """What a run prints when it ends."""
 
+import re
 import shlex
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cropdots.app.console import figure, print_table, say, warn
 
@@ -50,13 +51,27 @@ def print_estimates(run: "Run", truth: Mapping[tuple[str, str], float] | None = 
         say(f"Note: {note}." if len(where) == everywhere else f"Note on {', '.join(where)}: {note}.")
 
 
+def _print_segment_notes(run: "Run", rows: list[dict[str, Any]]) -> None:
+    """The commonest notes. Those that differ only in their figures count as one."""
+    told = {note for row in run.states for note in row["note"].split("; ")}
+    kinds: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for row in rows:
+        for note in row["note"].split("; "):
+            if note and note not in told:
+                kinds[re.sub(r"[\d.]+", "", note)].append((row["segment"], note))
+    for alike in sorted(kinds.values(), key=len, reverse=True)[:MOST_LISTED]:
+        (segment, note), others = alike[0], len({segment for segment, _ in alike}) - 1
+        say(f"Note on segment {segment}{f' and {others} more' if others else ''}: {note.rstrip('.')}.")
+    if len(kinds) > MOST_LISTED:
+        say("The note column of segments.csv has more.")
+
+
 def print_ending(outcome: "Outcome", season: Path, out: Path | None) -> int:
     """Say what is left and where the files are, and return the exit code."""
     run = outcome.run
     segments = list({row["segment"]: row for row in run.segments}.values())
     failed, waiting = ([row for row in segments if row["status"] == name] for name in ("failed", "waiting"))
-    if unknown := sum(row["unknown"] for row in segments):
-        say(f"Note: {unknown} dots are unknown. Like dots stand in for them.")
+    _print_segment_notes(run, [row for row in segments if row["status"] != "failed"])
     for row in failed[:MOST_LISTED]:
         warn(f"error: segment '{row['segment']}' failed: {row['note']}")
     if len(failed) > MOST_LISTED:

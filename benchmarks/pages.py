@@ -54,9 +54,7 @@ def next_dot(data: Path, folder: Path) -> None:
             page.keyboard.press("1234"[number % 4])
             page.wait_for_function("count => delays.length > count", arg=number)
         middle, high, most = np.percentile(page.evaluate("delays"), [50, 95, 100])
-    print(
-        f"next dot: median {middle:.0f} ms, 95th percentile {high:.0f} ms (target: 100), slowest {most:.0f} ms"
-    )
+    print(f"next dot, ms: median {middle:.0f}, 95th percentile {high:.0f} (target: 100), slowest {most:.0f}")
 
 
 def dashboard(season: Path) -> None:

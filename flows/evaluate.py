@@ -83,7 +83,7 @@ class Evaluation:
 
 def _sites_with_truth(season: Season, left_out: list[str]) -> Iterator[Site]:
     used = False
-    for site in sites(season):
+    for site in sites(season, left_out):
         if (site.truth >= 0).any():
             used = True
             yield site
@@ -91,7 +91,7 @@ def _sites_with_truth(season: Season, left_out: list[str]) -> Iterator[Site]:
             left_out.append(f"segment {site.id} is left out: the truth map has nothing there")
     if not used:
         cure = "Check its place and its CRS"
-        raise InputError(problem(season.file, "[truth]", "the truth map covers no segment", cure))
+        raise InputError(*left_out, problem(season.file, "[truth]", "no segment has imagery and truth", cure))
 
 
 def _picture(site: Site, values: Ints) -> Ints:

@@ -78,6 +78,7 @@ def _own_server(home: Path | None, port: int, verbose: bool) -> Iterator[tuple[s
             "PREFECT_API_URL": f"{origin}/api",
             "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin,
+            "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(home is not None),
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path(folder, "ui")),

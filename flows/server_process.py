@@ -18,10 +18,25 @@ def _watch_parent(passing: bool) -> None:
     end_own_group()
 
 
+async def _create_tables() -> None:
+    """A database that is thrown away needs today's tables, not five seconds of the migrations to them."""
+    from prefect.server.database import provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
+
+    database = provide_database_interface()
+    async with (await database.engine()).begin() as connection:
+        for table in database.Base.metadata.tables.values():
+            await connection.execute(CreateTable(table))
+            for index in table.indexes:
+                await connection.execute(CreateIndex(index, if_not_exists=True))
+
+
 async def _serve(listener: socket.socket, passing: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    if passing:
+        await _create_tables()
     app = create_app(ephemeral=passing, final=True)
     gc.freeze()
     gc.enable()

@@ -22,9 +22,11 @@ async def _work(address: str) -> None:
 
 def main(count: int) -> None:
     """The scheduler's address comes on standard input, once there is one."""
+    gc.disable()  # loading makes many objects and little garbage
     for name in PRELOAD:
         import_module(name)
     gc.freeze()
+    gc.enable()
     address = sys.stdin.readline().strip()
     forking = multiprocessing.get_context("fork")
     workers: list[multiprocessing.process.BaseProcess] = []

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from cropdots.catalog.records import Ref
 from cropdots.catalog.work import Work
-from cropdots.flows.children import child
+from cropdots.flows.children import child, end
 from cropdots.methods.errors import CropdotsError, InputError, problem
 from cropdots.tasks.jobs import Job, Step
 
@@ -108,6 +108,7 @@ def connect(target: str | subprocess.Popen[bytes], work: Work, *, verbose: bool)
                 n_workers=0, host="127.0.0.1", silence_logs=level, scheduler_kwargs=scheduler
             )
             client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            stack.callback(end, target)  # first, or workers that the scheduler sends home are replaced
             assert target.stdin is not None
             target.stdin.write(f"{cluster.scheduler_address}\n".encode())
             target.stdin.flush()

@@ -19,7 +19,7 @@ from cropdots.catalog.store import Store
 from cropdots.tasks.aggregate import STATE_COLUMNS, state_rows
 from cropdots.tasks.context import Context
 from cropdots.tasks.dashboard import dashboard_data
-from cropdots.tasks.rows import SEGMENT_COLUMNS, check_counts, corrected, segment_rows
+from cropdots.tasks.rows import SEGMENT_COLUMNS, add_note, check_counts, corrected, segment_rows
 
 LIBRARIES = ("cropdots", "numpy", "scipy", "scikit-learn", "scikit-image", "rasterio", "xarray", "zarr")
 
@@ -93,9 +93,13 @@ def _rows(
     plain = [row for group in groups for row in group]
     states = state_rows(plain, frame, expansion=context.season.segments.expansion, checks=checks)
     segments = plain if checks is None else [row for group in groups for row in corrected(group, checks)]
+    done = [group[0] for group in groups if group[0]["status"] == "done"]
+    if any(row["note"].startswith("biased") or "; biased" in row["note"] for row in done):
+        add_note(
+            states, f"the method '{rules.method}' is biased, and bias does not average out over segments"
+        )
     if context.season.simulated:
-        for row in (*segments, *states):
-            row["note"] = "; ".join(filter(None, [row["note"], "simulated data"]))
+        add_note([*segments, *states], "simulated data")
     return segments, states
 
 

@@ -10,6 +10,7 @@ from cropdots.catalog.records import Rules, SegmentRecord
 from cropdots.catalog.runs import Row
 from cropdots.methods.arrays import Ints
 from cropdots.methods.errors import InputError
+from cropdots.methods.sampling import method_named
 from cropdots.methods.sampling.base import OPEN, UNKNOWN, Estimate
 from cropdots.methods.survey.mistakes import correct_estimate
 
@@ -60,13 +61,18 @@ def _notes(record: SegmentRecord, rules: Rules) -> Iterable[str]:
         return
     if result.status == "waiting" and result.shares:
         yield "provisional, and not in the state's figures"
-    if result.shares and rules.method in ("sequential", "bayes"):
+    if result.shares and method_named(rules.method).one_crop:
         yield f"the dots were chosen for {rules.legend.names[rules.options.crop]}"
     yield from result.notes
     if record.analysis and record.analysis.seen < 1:
         yield f"{1 - record.analysis.seen:.1%} of the segment is never clear, and is sampled all the same"
     if record.cube:
-        yield from dict.fromkeys(note for day in record.cube.dates.values() for note in day.notes)
+        yield from dict.fromkeys(note.rstrip(".") for day in record.cube.dates.values() for note in day.notes)
+
+
+def add_note(rows: list[Row], note: str) -> None:
+    for row in rows:
+        row["note"] = "; ".join(filter(None, [row["note"], note]))
 
 
 def check_counts(found: Iterable[Verdict], rules: Rules) -> Ints:

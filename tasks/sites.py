@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cropdots.catalog.grid import Grid
+from cropdots.catalog.notices import notice
 from cropdots.catalog.season import Season
 from cropdots.methods.arrays import Ints
 from cropdots.methods.errors import InputError, problem
@@ -24,12 +25,21 @@ class Site:
     truth: Ints
 
 
-def sites(season: Season) -> Iterator[Site]:
+def sites(season: Season, left_out: list[str] | None = None) -> Iterator[Site]:
+    """Each segment in turn. One that cannot be read is an error, unless ``left_out`` takes its reason."""
     inputs = load_inputs(season)
     if inputs.truth is None:
         raise InputError(problem(season.file, "[truth]", "this needs a truth map", "Add a [truth] table"))
+    for warning in inputs.warnings:
+        notice(warning)
     for segment in inputs.segments:
-        grid, products = inputs.layout(segment).grid, inputs.products[segment.id]
-        pixels, _ = read_pixels(segment, grid, products, season.imagery, {})
+        try:
+            grid, products = inputs.layout(segment).grid, inputs.products[segment.id]
+            pixels, _ = read_pixels(segment, grid, products, season.imagery, {})
+        except InputError as error:
+            if left_out is None:
+                raise
+            left_out.append(f"segment {segment.id} is left out: {error}")
+            continue
         scene = transform_cube(pixels, sensors_of(products), season.imagery.tasseled_cap).scene
         yield Site(segment.id, grid, scene, truth_on_grid(inputs.truth, grid, season.legend)[scene.mask])

@@ -302,3 +302,21 @@ def test_the_readme_s_python_example(tmp_path):
     (example,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
     out = subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path, text=True)
     assert re.search(r"wheat \d", out)
+
+
+def test_a_biased_method_says_so_everywhere(tmp_path, run):
+    farm = Farm(tmp_path, ids=("a",), method="bayes", crop="soy")
+    out = run(farm.season).out
+    assert "is biased" in out and "chosen for soy" in out
+    assert all(
+        "biased" in read_rows(farm.out / "results" / name)[0]["note"]
+        for name in ("states.csv", "segments.csv")
+    )
+
+
+def test_evaluate_leaves_out_a_segment_without_imagery(tmp_path, cli):
+    farm = Farm(tmp_path, ids=("a",))
+    farm.write_segments(extra=[("far", LEFT + 50_000)])
+    answer = cli("evaluate", farm.season, "--repeats", 3, "--json")
+    assert answer.code == 1 and "far is left out" in answer.err
+    assert {row["segment"] for row in answer.json["results"]} == {"a"}
