@@ -12,6 +12,8 @@ Bytes = NDArray[np.uint8]
 CROP_COLOURS = ("#E69F00", "#0072B2", "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#D55E00", "#332288")
 """Okabe and Ito's colours, and one of Tol's, which colour-blind people can tell apart."""
 TRUE_COLOUR = "True colour"
+RAMP = np.array([(140, 81, 10), (245, 240, 215), (1, 102, 94)])
+"""For a single band: brown, cream, teal."""
 OTHER_COLOUR = "#BBBBBB"
 CLUSTER_COLOURS = (
     *("#332288", "#88CCEE", "#44AA99", "#117733", "#999933", "#DDCC77", "#CC6677", "#882255", "#AA4499"),
@@ -65,7 +67,11 @@ def paint(layers: list[Floats], ranges: list[tuple[float, float]]) -> Bytes:
         [(one - low) / (high - low) for one, (low, high) in zip(layers, ranges, strict=True)], -1
     )
     picture = np.empty((*scaled.shape[:2], 4), np.uint8)
-    picture[..., :3] = np.clip(np.nan_to_num(scaled), 0, 1) ** 0.8 * 255
+    levels = np.clip(np.nan_to_num(scaled), 0, 1)
+    if len(layers) == 1:
+        picture[..., :3] = np.stack([np.interp(levels[..., 0], [0, 0.5, 1], part) for part in RAMP.T], -1)
+    else:
+        picture[..., :3] = levels**0.8 * 255
     picture[..., 3] = 255 * np.isfinite(scaled).all(axis=-1)
     return picture
 

@@ -19,8 +19,9 @@ from cropdots.catalog.work import Work
 from cropdots.methods import colour
 from cropdots.methods.arrays import Floats, Ints
 
-SIDE = 61
-"""Pixels across a chip. The page cuts its closer zoom from the middle."""
+WIDEST = 101
+NARROWEST = 61
+"""Pixels across a chip, which is wider in a large segment. The page cuts its closer zoom from the middle."""
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,12 @@ class Chips:
         self.learn(ref, [dot])
         with self._lock:
             cube = self._cube(ref)
-        windows = {name: _window(values, dot) for name, values in cube.pixels.bands.items()}
+        side = WIDEST if min(cube.pixels.inside.shape) > 2 * WIDEST else NARROWEST
+        windows = {name: _window(values, dot, side) for name, values in cube.pixels.bands.items()}
         if not windows:
-            return {"dates": [], "side": SIDE, "views": [], "index": "", "curve": [], "typical": []}
+            return {"dates": [], "side": side, "views": [], "index": "", "curve": [], "typical": []}
         clear = np.logical_or.reduce([np.isfinite(one) for one in windows.values()])
-        at_dot = clear[:, SIDE // 2, SIDE // 2]
+        at_dot = clear[:, side // 2, side // 2]
         shown = np.flatnonzero(at_dot if at_dot.any() else clear.any(axis=(1, 2)))
         views = []
         for view, bands in colour.views(list(windows)).items() if len(shown) else ():
@@ -87,7 +89,7 @@ class Chips:
         _, index, days, values = self._curves[dot.id]
         return {
             "dates": [cube.pixels.dates[number].isoformat() for number in shown],
-            "side": SIDE,
+            "side": side,
             "views": views,
             "index": index,
             "curve": [{"date": _date(day), "value": float(v)} for day, v in zip(days, values, strict=True)],
@@ -116,11 +118,11 @@ def _date(day: int) -> str:
     return datetime.date.fromordinal(int(day)).isoformat()
 
 
-def _window(values: Floats, dot: Dot) -> Floats:
-    """(dates, SIDE, SIDE) with the dot in the middle, and NaN beyond the cube."""
-    top, left = dot.row - SIDE // 2, dot.col - SIDE // 2
-    part = values[:, max(top, 0) : top + SIDE, max(left, 0) : left + SIDE]
-    window = np.full((len(values), SIDE, SIDE), np.nan, np.float32)
+def _window(values: Floats, dot: Dot, side: int) -> Floats:
+    """(dates, side, side) with the dot in the middle, and NaN beyond the cube."""
+    top, left = dot.row - side // 2, dot.col - side // 2
+    part = values[:, max(top, 0) : top + side, max(left, 0) : left + side]
+    window = np.full((len(values), side, side), np.nan, np.float32)
     down, across = max(-top, 0), max(-left, 0)
     window[:, down : down + part.shape[1], across : across + part.shape[2]] = part
     return window

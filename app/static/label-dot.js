@@ -51,7 +51,7 @@ function showDot(dot, season) {
     dot.views.map((view) => [CLOSE, dot.side].map((side) => chip(dot, view, number, side, size)))));
   const blind = el("p", null, "No date shows this place clear. Use another source, or answer unknown.");
   holder.replaceChildren(...(figures.length ? figures : [blind]));
-  byId("index").textContent = dot.index ? `${dot.index} through the season` : "No clear date";
+  byId("index").textContent = dot.index ? `${dot.index}${dot.curve.length > 1 ? " through the season" : ""}` : "No clear date";
   byId("curve").replaceChildren(curvePlot(dot, season));
   Object.assign(byId("desk").dataset, { dot: dot.id, lon: dot.lon, lat: dot.lat });
 }
