@@ -1,6 +1,5 @@
 """Reading a crop map or a land-cover raster, for planning a survey and drawing its segments."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 import shapely
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.vrt import WarpedVRT
 from rasterio.windows import Window
 
+from cropdots.catalog import cdl
 from cropdots.catalog.grid import Grid
 from cropdots.catalog.outlines import true_hectares
+from cropdots.catalog.truth_raster import open_codes
 from cropdots.methods.arrays import Floats
 from cropdots.methods.errors import InputError, problem
 
@@ -28,6 +27,7 @@ class CropMap:
 
     dataset: Any
     codes: Sequence[int]
+    blanks: Sequence[int]
 
     @property
     def pixel_hectares(self) -> float:
@@ -53,7 +53,9 @@ class CropMap:
 
     def _marks(self, classes: Any) -> Floats:
         marks = np.isin(classes.data, self.codes).astype(np.float32)
-        marks[np.ma.getmaskarray(classes) | np.isnan(classes.data)] = np.nan
+        marks[np.ma.getmaskarray(classes) | np.isnan(classes.data) | np.isin(classes.data, self.blanks)] = (
+            np.nan
+        )
         return marks
 
 
@@ -61,15 +63,9 @@ class CropMap:
 def open_crop_map(path: Path, codes: Sequence[int]) -> Iterator[CropMap]:
     if not path.exists():
         raise InputError(problem(path, "", "there is no such file", "Check the path"))
-    try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-            dataset = rasterio.open(path)
-        with dataset:
-            if not dataset.crs or dataset.count != 1:
-                fault = "it must be one band of class codes, with a coordinate system"
-                raise InputError(problem(path, "", fault, "Export the map as such a GeoTIFF"))
-            yield CropMap(dataset, codes)
-    except RasterioError as error:
-        raise InputError(
-            problem(path, "", f"cannot be read as a raster ({error})", "Give a GeoTIFF")
-        ) from None
+    with open_codes(path, str(path.absolute()), "Give an undamaged GeoTIFF") as dataset:
+        if not dataset.crs or dataset.count != 1:
+            fault = "it must be one band of class codes, with a coordinate system"
+            raise InputError(problem(path, "", fault, "Export the map as such a GeoTIFF"))
+        is_cdl = dataset.colorinterp[0].name == "palette" and cdl.has_cdl_palette(dataset.colormap(1))
+        yield CropMap(dataset, codes, (cdl.BACKGROUND, cdl.CLOUDS) if is_cdl else ())

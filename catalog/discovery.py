@@ -28,6 +28,7 @@ MAX_FILES = 200_000
 _PEEK = 2_000
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _DATED = re.compile(r"(19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|(19|20)\d{5}T")
+_START_OF_DATE = re.compile(r"(19|20)\d\d([-_.]\d\d)?$")  # as in 2023/07/04/red.tif
 _SEGMENT_WORDS = re.compile(r"seg|roi\b|aoi|sample|site|study|block|psu|square|boundar")
 _TRUTH_WORDS = re.compile(
     r"truth|crop(?!ped)|cdl|field|parcel|lpis|label|reference|class|land.?(use|cover)|\bgt\b"
@@ -168,7 +169,8 @@ def find_scenes(folder: Path) -> tuple[Path, set[Path], list[datetime.date]] | N
     files = {file for product in products for file in product.files}
     tops = {folder / file.relative_to(folder).parts[0] for file in files}
     top = tops.pop()
-    whole = not tops and top.is_dir() and not top.suffix and not _DATED.search(top.name)
+    dated = _DATED.search(top.name) or _START_OF_DATE.search(top.name)
+    whole = not tops and top.is_dir() and not top.suffix and not dated
     return top if whole else folder, files, sorted({product.date for product in products})
 
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from cropdots.catalog.legend import fold
+
 SIX = ("blue", "green", "red", "nir", "swir16", "swir22")
 OPTICAL = frozenset({*SIX, "coastal", "rededge", "rededge1", "rededge2", "rededge3", "nir08", "nir09"})
 """The names of bands that measure reflected light."""
@@ -108,13 +110,13 @@ _OTHER_SPELLINGS = {
 
 def common_name(text: str) -> str:
     """The STAC common name for a spelling such as ``SWIR_1``; any other name in lower case."""
-    folded = re.sub(r"[\s_-]", "", text.casefold())
-    return folded if folded in OPTICAL else _OTHER_SPELLINGS.get(folded, text.strip().casefold())
+    bare = re.sub(r"[\s_-]", "", fold(text))
+    return bare if bare in OPTICAL else _OTHER_SPELLINGS.get(bare, fold(text))
 
 
 def band_number(text: str) -> str | None:
     """``B4`` for ``B04``, ``SR_B4.TIF`` or ``T33UWP_B04_10m.jp2``; None if the text names no number."""
-    found = re.findall(r"(?<![A-Z0-9])B0?(8A|\d\d?)(?![A-Z0-9])", text.upper())
+    found = re.findall(r"(?<![A-Z0-9])B0?(8A|\d\d?)(?![A-Z0-9])", fold(text).upper())
     return f"B{found[-1]}" if found else None
 
 

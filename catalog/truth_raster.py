@@ -19,6 +19,7 @@ from rasterio.windows import Window
 from cropdots.catalog import cdl
 from cropdots.catalog.archives import is_archive, list_members
 from cropdots.catalog.grid import Grid, transformer
+from cropdots.catalog.imagery.rasters import ONE_THREAD
 from cropdots.catalog.legend import code_text, fold
 from cropdots.catalog.notices import some
 from cropdots.catalog.outlines import LONLAT, NUDGE, crs_text, same_crs
@@ -34,6 +35,7 @@ MAX_SPLIT = 31
 _LATTICE_METRES = 250  # between points this far apart, two projections are linear to a few millimetres
 _SAMPLE_SIDE = 1024
 _SMALL_CELLS = 25_000_000
+_CURE = "Give an undamaged GeoTIFF of crop codes, or polygons with [truth] field"
 _NAME_FIELDS = ("class_name", "class_names", "class", "name", "category", "label", "crop")
 
 
@@ -90,7 +92,7 @@ class RasterTruth:
             return np.zeros(grid.shape, np.uint8), inside
         top, left = int(rows[inside_rows].min()), int(cols[inside_cols].min())
         height, width = int(rows[inside_rows].max()) + 1 - top, int(cols[inside_cols].max()) + 1 - left
-        with _opened(self.path, self.address) as source:
+        with open_codes(self.path, self.address) as source:
             codes, valid = self._read(source, window=Window(left, top, width, height))
         at = (
             np.where(inside_rows, rows - top, 0).astype(np.intp),
@@ -109,7 +111,7 @@ class RasterTruth:
         """The distinct codes in a square in the middle of the raster."""
         height, width = min(side, self.shape[0]), min(side, self.shape[1])
         window = Window((self.shape[1] - width) // 2, (self.shape[0] - height) // 2, width, height)
-        with _opened(self.path, self.address) as source:
+        with open_codes(self.path, self.address) as source:
             codes, valid = self._read(source, window=window)
         return np.unique(codes[valid])
 
@@ -170,14 +172,15 @@ def _parts(cells: float, start: float, pixels: int, parallel: bool) -> int:
 
 
 @contextmanager
-def _opened(path: Path, address: str) -> Iterator[Any]:
+def open_codes(path: Path, address: str, cure: str = _CURE) -> Iterator[Any]:
+    """Open a raster of classes. Damage met while it is open is an InputError too."""
     try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-            source = rasterio.open(address)
-        with source:
-            yield source
+        with rasterio.Env(**ONE_THREAD):
+            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                source = rasterio.open(address)
+            with source:
+                yield source
     except RasterioError as error:
-        cure = "Give an undamaged GeoTIFF of crop codes, or polygons with [truth] field"
         fault = f"cannot be read as a raster ({error.__cause__ or error})"
         raise InputError(problem(path, "", fault, cure)) from None
 
@@ -200,7 +203,7 @@ def open_raster(settings: TruthSettings) -> RasterTruth:
         raise InputError(
             problem(path, "", "which raster is meant is unclear", f"Set layer to one of {names}")
         )
-    with _opened(path, addresses[0]) as source:
+    with open_codes(path, addresses[0]) as source:
         if sum(kind.name != "alpha" for kind in source.colorinterp) != 1:
             fault = f"has {source.count} bands, but a truth raster has one band of crop codes"
             raise InputError(problem(path, "", fault, "Save that band as a file of its own"))

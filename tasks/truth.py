@@ -1,13 +1,13 @@
 """Bringing a truth map to a segment's grid."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cropdots.catalog.grid import Grid
+from cropdots.catalog.imagery.regrid import tiles
 from cropdots.catalog.legend import Legend
 from cropdots.catalog.truth import Truth
 from cropdots.methods.arrays import Bools, Ints
@@ -31,19 +31,7 @@ def truth_on_grid(truth: Truth, grid: Grid, legend: Legend) -> Ints:
 def winning_codes(truth: Truth, grid: Grid) -> Iterator[tuple[tuple[slice, slice], NDArray[Any], Bools]]:
     """Block by block: its place in ``grid``, the value that wins each pixel, and whether one does."""
     down, across, cells = truth.source.split(grid)
-    side = max(1, int(BLOCK_SIDE / max(down, across, cells)))
-    for row in range(0, grid.height, side):
-        for col in range(0, grid.width, side):
-            height, width = min(side, grid.height - row), min(side, grid.width - col)
-            fine = replace(
-                grid,
-                left=grid.left + col * grid.x_size,
-                top=grid.top - row * grid.y_size,
-                x_size=grid.x_size / across,
-                y_size=grid.y_size / down,
-                width=width * across,
-                height=height * down,
-            )
-            votes, valid = (by_pixel(image, down, across) for image in truth.source.sample(fine))
-            values, known = (result.reshape(height, width) for result in majority(votes, valid))
-            yield (slice(row, row + height), slice(col, col + width)), values, known
+    for block, fine in tiles(grid, int(BLOCK_SIDE / max(down, across, cells)), down, across):
+        votes, valid = (by_pixel(image, down, across) for image in truth.source.sample(fine))
+        values, known = (result.reshape(fine.height // down, -1) for result in majority(votes, valid))
+        yield block, values, known

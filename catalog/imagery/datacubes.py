@@ -21,6 +21,7 @@ from cropdots.catalog.imagery.listing import Entry
 from cropdots.catalog.imagery.names import split_date
 from cropdots.catalog.imagery.product import DamageError, Findings, Layer, Placement, Source, solar_day
 from cropdots.catalog.imagery.rasters import UnplacedError, missing_crs
+from cropdots.catalog.imagery.reflectance import COUNT
 from cropdots.catalog.sensors import SENSORS, band_number, common_name
 from cropdots.methods.errors import problem
 
@@ -154,7 +155,9 @@ def _named(layer: Layer, sensor: str | None, dtype: np.dtype[Any]) -> Layer:
     number = band_number(layer.band)
     band = SENSORS[sensor].bands.get(number, "") if sensor and number else common_name(layer.band)
     counts = sensor and band in SENSORS[sensor].bands.values() and dtype.kind in "iu" and layer.scale == 1
-    return replace(layer, band=band, scale=1e-4 if counts else layer.scale)
+    if counts:
+        return replace(layer, band=band, scale=COUNT, nodata=0 if layer.nodata is None else layer.nodata)
+    return replace(layer, band=band)
 
 
 def _layers(

@@ -94,8 +94,10 @@ def _overridden(product: Product, settings: ImagerySettings) -> Product:
         replace(layer, scale=scale or layer.scale, offset=layer.offset if offset is None else offset)
         for layer in product.layers
     )
-    in_doubt = product.offset_in_doubt and scale is None and offset is None
-    return replace(product, layers=layers, offset_in_doubt=in_doubt, skip_damaged=settings.skip_damaged)
+    given = tuple(key for key, value in (("scale", scale), ("offset", offset)) if value is not None)
+    in_doubt = product.offset_in_doubt and not given
+    product = replace(product, layers=layers, offset_in_doubt=in_doubt, overridden=given)
+    return replace(product, skip_damaged=settings.skip_damaged)
 
 
 def _faults(products: Sequence[Product], settings: ImagerySettings) -> list[tuple[str, str]]:

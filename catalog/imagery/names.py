@@ -40,13 +40,13 @@ class SceneName:
     def band(self, text: str) -> str | None:
         """The band or mask that a file or asset of this scene holds; None if it is not one that is read."""
         rest = text.upper().replace(self.text, "")
-        if re.search(r"(^|_)(MSK|GM|ST)_", rest):  # quality masks, gap masks and temperature
+        if re.search(r"(^|_)(MSK|GM|ST|BT|TOA)_", rest):  # quality and gap masks, and other quantities
             return None
         bands = SENSORS[self.sensor].bands
         if number := band_number(rest):
             return bands.get(number)
         rest = re.sub(r"([_-]\d+M)?(\.(TIFF?|JP2))?$", "", rest)
-        if mask := re.search(r"(^|[^A-Z])(QA_PIXEL|SCL|FMASK)$", rest):
+        if mask := re.search(r"(^|[^A-Z])(QA_PIXEL|SCL|FMASK)(?![A-Z])", rest):  # a suffix may follow
             return mask[2].lower()
         name = common_name(rest.strip("._- "))
         if "nir08" not in bands.values():
@@ -61,11 +61,18 @@ def _moment(text: str) -> datetime.datetime:
     )
 
 
+_LANDSAT_FORMS = (
+    r"L([COETM])(\d\d)_L([12])[A-Z]{2}_(\d{6})_(\d{8})(?:_(\d{8}))?_02_(T1|T2|RT)",
+    r"L([COET])(\d\d)_()((?:CU|AK|HI)_\d{6})_(\d{8})_(\d{8})_02()",  # U.S. Analysis Ready Data
+)
+
+
 def _landsat(text: str) -> SceneName | None:
-    found = re.search(r"L([COETM])(\d\d)_L([12])[A-Z]{2}_(\d{6})_(\d{8})(?:_(\d{8}))?_02_(T1|T2|RT)", text)
+    found = next(filter(None, (re.search(form, text) for form in _LANDSAT_FORMS)), None)
     if not found:
         return None
     letter, satellite, level, place, day, processed, tier = found.groups("")
+    level = level or "2"
     if letter == "M":
         sensor = "mss-1-3" if int(satellite) <= 3 else "mss-4-5"
     elif letter in "TE":

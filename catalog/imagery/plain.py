@@ -3,19 +3,20 @@
 import datetime
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 import shapely
 
 from cropdots.catalog.imagery.assemble import assemble
+from cropdots.catalog.imagery.calibration import calibration_of, needs_metadata
 from cropdots.catalog.imagery.footprints import footprint
 from cropdots.catalog.imagery.listing import Entry
 from cropdots.catalog.imagery.masks import MASKS
-from cropdots.catalog.imagery.names import parse_scene, split_date
-from cropdots.catalog.imagery.product import DamageError, Findings, Source
+from cropdots.catalog.imagery.names import SceneName, parse_scene, split_date
+from cropdots.catalog.imagery.product import DamageError, Findings, Layer, Product, Source
 from cropdots.catalog.imagery.rasters import Header, UnplacedError, read_header
-from cropdots.catalog.sensors import OPTICAL, band_number, common_name
+from cropdots.catalog.sensors import OPTICAL, SENSORS, band_number, common_name
 from cropdots.methods.errors import problem
 
 _KNOWN = OPTICAL | MASKS.keys() | {"ndvi", "evi", "ndwi", "ndmi", "nbr", "savi", "vv", "vh", "hh", "hv"}
@@ -35,6 +36,7 @@ class _File:
     source: Source
     header: Header
     bands: tuple[str, ...]
+    scene: SceneName | None
 
 
 def read_plain(entries: list[Entry], findings: Findings) -> None:
@@ -58,19 +60,44 @@ def read_plain(entries: list[Entry], findings: Findings) -> None:
         else:
             bands = _band_names(entry, header, words)
             if not header.has_palette or bands[0] in MASKS:  # any other palette is a map of classes
-                files.append(_File(date, words, source, header, bands))
+                files.append(_File(date, words, source, header, bands, _stacked_scene(entry, header)))
     if undated:
         more = f" (and {len(undated) - 1} more)" if len(undated) > 1 else ""
         cure = "If it is imagery, put a date such as 2024-06-30 in its name, or list it in a manifest"
         findings.warnings.append(problem(undated[0] + more, "", "left out, as its name has no date", cure))
     telling = _telling_words([file for file in files if not all(file.bands)])
-    layers = [
-        (file.date, file.header.layer(band or _numbered(file, index, telling), file.source, index))
-        for file in files
-        for index, band in enumerate(file.bands, 1)
-        if band != "alpha"
+    loose = []
+    for file in files:
+        layers = [
+            file.header.layer(band or _numbered(file, index, telling), file.source, index)
+            for index, band in enumerate(file.bands, 1)
+            if band != "alpha"
+        ]
+        loose += [(file.date, _calibrated(layer, file.scene)) for layer in layers]
+    scenes = {file.source.label: file.scene for file in files}
+    findings.products += [
+        _of_scene(product, scenes[product.layers[0].source.label])
+        for product in assemble(loose, lost_masks=unmasked)
     ]
-    findings.products += assemble(layers, lost_masks=unmasked)
+
+
+def _calibrated(layer: Layer, scene: SceneName | None) -> Layer:
+    """A scene's bands stacked in one file hold its counts, unless the file has a scale of its own."""
+    if scene is None or layer.band not in SENSORS[scene.sensor].bands.values() or layer.scale != 1:
+        return layer
+    return calibration_of(scene).apply(layer)
+
+
+def _of_scene(product: Product, scene: SceneName | None) -> Product:
+    if scene is None:
+        return product
+    return replace(product, sensor=scene.sensor, offset_in_doubt=calibration_of(scene).offset_in_doubt)
+
+
+def _stacked_scene(entry: Entry, header: Header) -> SceneName | None:
+    """The scene whose measured bands a file holds. A picture of it, in bytes, holds none."""
+    scene = parse_scene(*reversed(entry.parts))
+    return scene if scene and not needs_metadata(scene) and not header.in_bytes else None
 
 
 def _date_and_words(entry: Entry) -> tuple[datetime.date, tuple[str, ...]] | None:

@@ -81,7 +81,8 @@ class Product:
     """The bands of one scene on one local solar day, and its cloud mask.
 
     Products with the same ``scene`` are versions of one another; those of the greatest ``version`` count.
-    ``offset_in_doubt`` lets the pixels overrule Sentinel-2's offset. ``outline`` is the footprint as WKB in
+    ``offset_in_doubt`` lets the pixels overrule Sentinel-2's offset. ``overridden`` names those of scale
+    and offset that the season file sets, which nothing overrules. ``outline`` is the footprint as WKB in
     longitude and latitude, where it is known better than from the layers' corners.
     """
 
@@ -93,6 +94,7 @@ class Product:
     scene: str = ""
     version: str = ""
     offset_in_doubt: bool = False
+    overridden: tuple[str, ...] = ()
     skip_damaged: bool = False
     outline: bytes | None = field(default=None, repr=False)
 
@@ -114,6 +116,7 @@ class Product:
             self.date,
             self.sensor,
             self.offset_in_doubt,
+            self.overridden,
             self.skip_damaged,
             layers,
         )

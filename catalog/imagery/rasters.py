@@ -22,11 +22,12 @@ from cropdots.methods.arrays import Bools
 
 T = TypeVar("T")
 
+ONE_THREAD = {"GDAL_NUM_THREADS": "1"}
+"""On more, a damaged JPEG 2000 file gives wrong pixels and no error."""
 # Without the first, each opening lists a folder of thousands; side files are still looked for by name.
-_LOCAL = {
+_LOCAL = ONE_THREAD | {
     "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",
     "GDAL_CACHEMAX": 64 * 2**20,
-    "GDAL_NUM_THREADS": "1",  # on more, a damaged JPEG 2000 file gives wrong pixels and no error
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
 }
 _REMOTE = _LOCAL | {
@@ -64,6 +65,7 @@ class Header:
     offsets: tuple[float, ...]
     nodata: tuple[float | None, ...]
     has_palette: bool
+    in_bytes: bool
     companions: str
 
     def layer(self, band: str, source: Source, index: int = 1) -> Layer:
@@ -185,6 +187,7 @@ def _header(dataset: Any, given_crs: str | None) -> Header:
         dataset.offsets,
         dataset.nodatavals,
         has_palette=dataset.colorinterp[0].name == "palette",
+        in_bytes=dataset.dtypes[0] == "uint8",
         companions="".join(local_source(path, path.name).stamp for path in others if path.is_file()),
     )
 

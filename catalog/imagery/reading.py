@@ -14,7 +14,7 @@ from cropdots.catalog.imagery.masks import decode_mask
 from cropdots.catalog.imagery.product import DamageError, Layer, Placement, Product, Source, damage_report
 from cropdots.catalog.imagery.rasters import with_raster
 from cropdots.catalog.imagery.reflectance import calibrate
-from cropdots.catalog.imagery.regrid import block_sums, look_up, parts_per_side, tiles
+from cropdots.catalog.imagery.regrid import TILE, block_sums, look_up, parts_per_side, tiles
 from cropdots.catalog.imagery.settings import ImagerySettings
 from cropdots.methods.arrays import Bools, Floats
 from cropdots.methods.errors import InputError
@@ -131,7 +131,7 @@ class _ProductReader:
         parts = parts_per_side(self.grid, placement)
         means = np.full((len(layers), *self.grid.shape), np.nan, np.float32)
         covered = np.zeros(self.grid.shape, bool)
-        for where, fine in tiles(self.grid, parts):
+        for where, fine in tiles(self.grid, TILE // parts, parts, parts):
             if (lookup := look_up(fine, placement)) is None:
                 continue
             seen, clear = self._mask(fine, layers[0].source, opened)

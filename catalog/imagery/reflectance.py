@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,11 +17,15 @@ LOWEST, HIGHEST = -0.02, 1.3
 BLACK = 0.002
 """A scene that is darker than this throughout has been scaled twice."""
 SENTINEL_OFFSET = -0.1
+COUNT = 1e-4
+"""The reflectance of one of Sentinel-2's counts."""
 OVERRIDE = "If that is wrong, set scale or offset under [imagery]"
 
 
 def calibrate(product: Product, stored: Mapping[Layer, Floats]) -> tuple[dict[str, Floats], list[str]]:
     """Each band as stored x scale + offset, and notes on what looks wrong."""
+    if product.sensor and "scale" not in product.overridden:
+        stored = {_as_stored(layer, values, product): values for layer, values in stored.items()}
     bands = {layer.band: _scaled(values, layer.scale, layer.offset) for layer, values in stored.items()}
     optical = [one for one in stored if one.band in OPTICAL and (product.sensor or one.scale < 1)]
     samples = {
@@ -52,6 +57,19 @@ def calibrate(product: Product, stored: Mapping[Layer, Floats]) -> tuple[dict[st
     if odd:
         faults.append(f"implausible reflectance was used as it is (medians: {', '.join(odd)})")
     return bands, [problem(product.name, str(product.date), fault, OVERRIDE) for fault in faults]
+
+
+def _as_stored(layer: Layer, values: Floats, product: Product) -> Layer:
+    """Exports keep a product's names but change its units: counts become reflectance, or floating point."""
+    known = values[~np.isnan(values)]
+    if layer.band not in OPTICAL or not known.size:
+        return layer
+    middle = np.median(known[:: 1 + known.size // 5000])
+    if layer.scale < 0.01 and 0 < abs(middle) < 1 and np.abs(known).max() < 2 * HIGHEST:
+        return replace(layer, scale=1.0, offset=layer.offset if "offset" in product.overridden else 0.0)
+    if product.sensor == "sentinel-2" and layer.scale == 1 and middle > 10 * HIGHEST:
+        return replace(layer, scale=COUNT)
+    return layer
 
 
 def _scaled(values: Floats, scale: float, offset: float) -> Floats:

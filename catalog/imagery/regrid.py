@@ -121,9 +121,9 @@ def parts_per_side(grid: Grid, placement: Placement) -> int:
     return enough
 
 
-def tiles(grid: Grid, parts: int) -> Iterator[tuple[tuple[slice, slice], Grid]]:
-    """Pieces of the grid: where each lies in it, and its own grid of parts."""
-    side = max(1, TILE // parts)
+def tiles(grid: Grid, side: int, down: int, across: int) -> Iterator[tuple[tuple[slice, slice], Grid]]:
+    """Pieces ``side`` pixels wide: where each lies, and its grid of ``down`` by ``across`` parts a pixel."""
+    side = max(1, side)
     for row in range(0, grid.height, side):
         for col in range(0, grid.width, side):
             height, width = min(side, grid.height - row), min(side, grid.width - col)
@@ -131,10 +131,10 @@ def tiles(grid: Grid, parts: int) -> Iterator[tuple[tuple[slice, slice], Grid]]:
                 grid,
                 left=grid.left + col * grid.x_size,
                 top=grid.top - row * grid.y_size,
-                x_size=grid.x_size / parts,
-                y_size=grid.y_size / parts,
-                width=width * parts,
-                height=height * parts,
+                x_size=grid.x_size / across,
+                y_size=grid.y_size / down,
+                width=width * across,
+                height=height * down,
             )
             yield (slice(row, row + height), slice(col, col + width)), fine
 

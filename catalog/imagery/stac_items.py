@@ -105,9 +105,8 @@ def _assets(assets: Mapping[str, Json], scene: SceneName | None) -> dict[str, As
     for key, asset in sorted(
         assets.items(), key=lambda pair: ("jp2" in _kind(pair[1]), len(pair[0]), pair[0])
     ):
-        if _PREVIEWS & {key, *asset.get("roles", ())} or not any(
-            kind in _kind(asset) for kind in ("tif", "jp2")
-        ):
+        is_preview = _PREVIEWS & {key, *asset.get("roles", ())} and common_name(key) not in MASKS
+        if is_preview or not any(kind in _kind(asset) for kind in ("tif", "jp2")):
             continue
         described = _described_bands(asset)
         for index, facts in enumerate(described, 1):

@@ -253,3 +253,9 @@ def test_real_items_parse(data, pattern, files, factors, metres):
         else:
             with pytest.raises(Exception, match="MTL"):
                 parsed.calibration()
+
+
+def test_a_cloud_mask_filed_as_metadata_is_still_the_mask():
+    raw = item("https://example.org")
+    raw["assets"] = {"scl": {"href": "scl.tif", "roles": ["metadata", "cloud"]}, "red": {"href": "red.tif"}}
+    assert set(parse_item(raw).assets) == {"red", "scl"}

@@ -101,3 +101,11 @@ def test_real_folders(cli, data, tmp_path, site, dates, categories):
     assert (inventory.problems, len(inventory.for_segment(segment))) == ([], dates)
     assert categories <= season.categories.keys()
     assert season.truth is None or open_truth(season).source.path.name == "truth.tif"
+
+
+def test_a_date_spelt_by_nested_folders_is_not_cut(cli, tmp_path):
+    (tmp_path / "2024" / "07" / "04").mkdir(parents=True)
+    write_raster(tmp_path / "2024" / "07" / "04" / "red.tif", np.full((30, 30), 90))
+    write_vector(tmp_path / "segments.gpkg", HALVES, id=[1, 2])
+    season = written(cli, tmp_path)
+    assert [str(one.date) for one in find_imagery(season, read_segments(season)).products] == ["2024-07-04"]

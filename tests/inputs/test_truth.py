@@ -6,11 +6,13 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from affine import Affine
 from pyproj import Transformer
 
 from cropdots.catalog import truth_polygons
+from cropdots.catalog.crop_maps import open_crop_map
 from cropdots.catalog.grid import Grid
 from cropdots.catalog.season import TruthSettings, load_season
 from cropdots.catalog.segments import read_segments, segment_mask
@@ -20,6 +22,7 @@ from cropdots.methods.majority import majority
 from cropdots.methods.sampling.base import UNKNOWN
 from cropdots.tasks import truth as task
 from cropdots.tasks.truth import truth_on_grid
+from tests.imagery.helpers import raster
 from tests.inputs.helpers import LEFT, TOP, UTM, box, grid, season, write_raster, write_vector
 
 CORN, SOY, OTHER = range(3)
@@ -248,3 +251,20 @@ def test_livingston_countys_published_counts(data, tmp_path):
         1_241_928,
         3_009_872,
     ]
+
+
+def test_a_cut_jpeg_2000_map_is_refused_whatever_gdals_threads(tmp_path, monkeypatch):
+    monkeypatch.setenv("GDAL_NUM_THREADS", "2")
+    codes = np.random.default_rng(0).integers(1, 6, (512, 512), dtype="uint8")
+    path = raster(tmp_path / "t.jp2", codes, blockxsize=128, blockysize=128)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(InputError, match="cannot be read as a raster"):
+        truth_from(TruthSettings(path=path))
+
+
+def test_a_cdls_background_is_no_land_for_planning(tmp_path):
+    path = raster(tmp_path / "cdl.tif", np.array([[0, 1], [81, 5]], "uint8"))
+    with rasterio.open(path, "r+") as file:
+        file.write_colormap(1, CDL_PALETTE)
+    with open_crop_map(path, [1]) as crop_map:
+        np.testing.assert_array_equal(next(crop_map.strips(1)), [[np.nan, 1], [np.nan, 0]])
