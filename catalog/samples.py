@@ -9,7 +9,8 @@ import numpy as np
 
 from cropdots.catalog.legend import UNKNOWN_NAME, code_text
 from cropdots.catalog.notices import shortened, some
-from cropdots.catalog.tables import Row, column_key, read_table
+from cropdots.catalog.sheets import MAX_ROWS
+from cropdots.catalog.tables import Row, Table, column_key, read_table
 from cropdots.methods.arrays import Floats, Ints
 from cropdots.methods.errors import InputError, problem
 
@@ -50,10 +51,30 @@ def _read_strata(path: Path) -> dict[str, tuple[str, float]]:
     return {key: stratum for key, stratum in strata.items() if stratum[1]}
 
 
+def _units(table: Table) -> list[Row]:
+    """A row for each sampled unit. With a ``count`` column, as in an error matrix, a row is that many."""
+    if "count" not in table.columns:
+        return table.rows
+    counts = [row.whole("count") for row in table.rows]
+    problems = [
+        problem(table.path, f"row {row.line}", "count is blank or negative", "Give the number of units")
+        for row, count in zip(table.rows, counts, strict=True)
+        if count is None or count < 0
+    ]
+    if sum(filter(None, counts)) > MAX_ROWS:
+        fault = f"the counts add up to more than the limit of {MAX_ROWS:,}"
+        problems.append(problem(table.path, "", fault, "Count sampled units, not the map's pixels"))
+    if problems:
+        raise InputError(*shortened(table.path, problems))
+    return [row for row, count in zip(table.rows, counts, strict=True) for _ in range(count or 0)]
+
+
 def read_map_sample(path: Path, strata_path: Path, *, fpc: bool) -> MapSample:
     """Read ``stratum,map,reference`` and ``stratum,pixels``. Without a stratum column the map class is it."""
     strata = _read_strata(strata_path)
-    table = read_table(path, ("map", "reference"), ("stratum",), known=[name for name, _ in strata.values()])
+    names = [name for name, _ in strata.values()]
+    table = read_table(path, ("map", "reference"), ("stratum", "count"), known=names)
+    units = _units(table)
     column = "stratum" if "stratum" in table.columns else "map"
     problems = [
         problem(path, f"row {row.line}", f"the {key} is blank", "Fill it in")
@@ -63,13 +84,13 @@ def read_map_sample(path: Path, strata_path: Path, *, fpc: bool) -> MapSample:
     ]
     mapped_as = {code_text(row.text("map")) for row in table.rows}
     unread = {"", UNKNOWN_NAME, "na", "n/a"} - mapped_as
-    rows = [row for row in table.rows if code_text(row.text("reference")) not in unread]
+    rows = [row for row in units if code_text(row.text("reference")) not in unread]
     keys = [code_text(row.text(column)) for row in rows]
     sizes = Counter(keys)
-    for name in dict.fromkeys(row.text(column) for row in table.rows):
+    for name in dict.fromkeys(row.text(column) for row in units):
         if name and code_text(name) not in strata:
             fault = f"it gives no pixels for the sample's {column} '{name}'"
-            cure = f"Add a row, or spell it as one of {some([known for known, _ in strata.values()])}"
+            cure = f"Add a row, or spell it as one of {some(names)}"
             problems.append(problem(strata_path, "", fault, cure))
     for key, (name, pixels) in strata.items():
         if not sizes[key]:
@@ -85,7 +106,7 @@ def read_map_sample(path: Path, strata_path: Path, *, fpc: bool) -> MapSample:
 
     classes, places = _numbered(row.text(key) for key in ("map", "reference") for row in rows)
     notes = []
-    if left_out := len(table.rows) - len(rows):
+    if left_out := len(units) - len(rows):
         notes.append(f"{left_out} units have no reference class: the others of their stratum stand for them")
     if lonely := [name for key, (name, _) in strata.items() if sizes[key] == 1]:
         notes.append(f"one unit in stratum {some(lonely)}: its variance is pooled from the whole sample")
@@ -109,12 +130,13 @@ class TrialTable:
 
 def read_trials(path: Path, classifiers: Sequence[str], *, ranked: bool) -> TrialTable:
     """Read one row a trial. A classifier's column holds its label or, if ``ranked``, a rank."""
-    design = ("reference", "stratum", "unit", "weight")
+    design = ("reference", "stratum", "unit", "weight", "count")
     if len({column_key(name) for name in (*classifiers, *design)}) < len(classifiers) + len(design):
         raise InputError(problem(path, "", "a column is named twice", "Name each classifier's own column"))
     table = read_table(path, [*classifiers] if ranked else ["reference", *classifiers], design)
+    rows = _units(table)
     by = next((key for key in ("stratum", "reference") if key in table.columns), None)
-    if by is None or len(table.rows) < 2:
+    if by is None or len(rows) < 2:
         fault = "it needs two or more trials, and a column 'stratum' or 'reference'"
         raise InputError(problem(path, "", fault, "Give each trial's class or subject"))
     problems = []
@@ -126,24 +148,22 @@ def read_trials(path: Path, classifiers: Sequence[str], *, ranked: bool) -> Tria
             problems.append(problem(path, f"row {row.line}", f"{name} is {value}", "Count ranks from 1"))
         return value or np.inf
 
-    ranks = {name: np.array([rank(row, name) for row in table.rows], float) for name in classifiers}
-    weight = np.array(
-        [row.number("weight") or 0 if "weight" in table.columns else 1 for row in table.rows], float
-    )
+    ranks = {name: np.array([rank(row, name) for row in rows], float) for name in classifiers}
+    weight = np.array([row.number("weight") or 0 if "weight" in table.columns else 1 for row in rows], float)
     needed = dict.fromkeys(key for key in (by, "unit", by if ranked else "reference") if key in table.columns)
-    for row, own in zip(table.rows, weight, strict=True):
+    for row, own in zip(rows, weight, strict=True):
         place = f"row {row.line}"
         problems += [
             problem(path, place, f"the {key} is blank", "Fill it in") for key in needed if not row.text(key)
         ]
         if own <= 0:
             problems.append(problem(path, place, "the weight must be above zero", "Correct it"))
-    classes = {code_text(row.text("reference")) for row in table.rows}
+    classes = {code_text(row.text("reference")) for row in rows}
     for name in () if ranked else classifiers:
-        if not classes & {code_text(row.text(name)) for row in table.rows}:
+        if not classes & {code_text(row.text(name)) for row in rows}:
             cure = "Use the names of the reference column, or --rank if these are ranks"
             problems.append(problem(path, f"column {name}", "it never holds a reference class", cure))
     if problems:
-        raise InputError(*shortened(path, problems))
-    unit = _numbered(row.text("unit") or str(row.line) for row in table.rows)[1]
-    return TrialTable(_numbered(row.text(by) for row in table.rows)[1], unit, weight, ranks)
+        raise InputError(*shortened(path, list(dict.fromkeys(problems))))
+    unit = _numbered(row.text("unit") or str(place) for place, row in enumerate(rows))[1]
+    return TrialTable(_numbered(row.text(by) for row in rows)[1], unit, weight, ranks)

@@ -27,7 +27,7 @@ def assess(
     ----------
     sample
         A table of stratum, map and reference, one row a sampled unit. Without a stratum column the map class
-        is the stratum.
+        is the stratum. With a count column, a row stands for that many units.
     strata
         A table of stratum and pixels.
     fpc

@@ -37,3 +37,16 @@ def test_lonely_strata_blank_references_and_unmapped_classes_are_told(assess):
 def test_no_land_drops_out(assess, strata, words):
     answer = assess("a,a a,b b,b b,b", strata, "--fpc")
     assert answer.code == 2 and words in answer.err
+
+
+def test_a_count_column_stands_for_that_many_units(cli, assess, tmp_path):
+    by_unit = assess("a,a " * 90 + "a,b " * 10 + "b,b " * 45 + "b,a " * 5 + "b, " * 2).json
+    assert by_unit["overall"]["estimate"] == pytest.approx(0.9)
+
+    def counted(rows):
+        (tmp_path / "matrix.csv").write_text("map,reference,count\n" + "\n".join(rows.split()))
+        return cli("assess", tmp_path / "matrix.csv", "--strata", tmp_path / "strata.csv", "--json")
+
+    assert counted("a,a,90 a,b,10 b,b,45 b,a,5 b,,2 c,c,0").json == by_unit
+    assert "row 3" in counted("a,a,9 b,b,-1").err
+    assert "limit" in counted("a,a,9 b,b,9000000000").err

@@ -105,3 +105,11 @@ def test_perfect_classifiers_and_lonely_classes_keep_an_interval(cli, tmp_path):
     assert "pooled" in found["notes"][0]
     assert "McNemar" in cli("compare", path, "a", "b").out
     assert cli("compare", path, "a", "c").code == cli("compare", path, "a", "--rank", 1).code == 2
+
+
+def test_compare_takes_a_row_for_its_count_of_trials(cli, tmp_path):
+    cells = [("x", "x", 18), ("x", "y", 2), ("y", "y", 9), ("y", "x", 1)]
+    rows = [{"reference": true, "a": given, "count": count} for true, given, count in cells]
+    (row,) = cli("compare", write(tmp_path / "t.csv", rows), "a", "--json").json["rates"]
+    variance = (20 / 30) ** 2 * 0.09 / 19 + (10 / 30) ** 2 * 0.09 / 9
+    assert (row["estimate"], row["se"] ** 2) == pytest.approx((0.1, variance))
