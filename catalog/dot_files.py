@@ -29,6 +29,8 @@ _READERS = {
     ".gpkg": dot_formats.read_gpkg,
     ".kml": dot_formats.read_kml,
     ".kmz": dot_formats.read_kml,
+    ".shp": dot_formats.read_other_vector,
+    ".fgb": dot_formats.read_other_vector,
 }
 
 

@@ -16,7 +16,9 @@ from xml.etree.ElementTree import SubElement
 from cropdots.catalog.kml import read_placemarks
 from cropdots.catalog.legend import fold
 from cropdots.catalog.notices import some
+from cropdots.catalog.tables import field_text
 from cropdots.catalog.text import read_json
+from cropdots.catalog.vectors import choose_layer, field_names, read_features
 from cropdots.methods.errors import InputError, problem
 
 Record = dict[str, Any]
@@ -170,6 +172,13 @@ def read_gpkg(path: Path) -> list[Record]:
             return [dict(row) for name in quoted for row in database.execute(f'SELECT * FROM "{name}"')]
     except sqlite3.Error as error:
         raise InputError(problem(path, "", f"cannot be read as a GeoPackage ({error})", _AGAIN)) from None
+
+
+def read_other_vector(path: Path) -> list[Record]:
+    """Dots that a GIS has saved in another format. Only their fields matter."""
+    frame = read_features(choose_layer(path, None))
+    names = field_names(frame)
+    return [{name: field_text(row[name]) for name in names} for row in frame[names].to_dict("records")]
 
 
 def write_kml(path: Path, dots: Dots) -> None:

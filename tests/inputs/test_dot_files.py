@@ -115,3 +115,10 @@ for name in ("d.csv", "d.geojson", "d.kml"):
 print(*{{"pandas", "geopandas", "pyogrio", "openpyxl", "rasterio"}} & sys.modules.keys())
 """
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b""
+
+
+@pytest.mark.parametrize("suffix", ["shp", "fgb"])
+def test_dots_saved_by_a_gis_in_another_format(tmp_path, suffix):
+    write_dots(path := tmp_path / "dots.gpkg", ROWS, COLUMNS, LABELS)
+    geopandas.read_file(path).to_file(saved := tmp_path / f"saved.{suffix}")
+    assert dict(labels_of(saved)) == {"007": None, "1e5": "maïs", "-3-4": None}
