@@ -207,7 +207,10 @@ def remarks(evaluation: Evaluation) -> list[str]:
     where = (
         "one segment" if segments == 1 else f"each of {segments} segments; the tables show means over them"
     )
-    lines = [f"{plan.repeats} repeats from seed {plan.seed} in {where}.", *evaluation.left_out]
+    lines = [
+        f"{plan.repeats:,} repeat{'s' * (plan.repeats > 1)} from seed {plan.seed} in {where}.",
+        *evaluation.left_out,
+    ]
     if plan.mistakes:
         cure = (
             f"corrected by {plan.mistakes.checked} checked dots" if plan.mistakes.checked else "not corrected"

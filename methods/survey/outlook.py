@@ -75,14 +75,15 @@ def outlook(
 
     dots_cv = with_dots(1 + labels / dots.sum())
     segments_cv = break_even = None
+    better = "dots"
     if unseen:
         spent = _least_growth(lambda growth: float(dots @ (grown(growth) - 1)) >= labels)
         segments_cv = with_segments(spent or _MOST_GROWTH)
+        better = "segments" if segments_cv < dots_cv * 0.999 else "dots"
         level = _least_growth(lambda growth: with_segments(growth) <= dots_cv)
-        if level and level > 1 and segments_cv < dots_cv:
+        if level and level > 1 and better == "segments":
             added = grown(level) - 1
             break_even = float((labels - dots @ added) / added.sum())
-    better = "segments" if segments_cv is not None and segments_cv < dots_cv * 0.999 else "dots"
     by_dots = _least_growth(lambda growth: with_dots(growth) <= cv)
     by_segments = _least_growth(lambda growth: with_segments(growth) <= cv)
     return Outlook(

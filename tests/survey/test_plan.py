@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from cropdots.methods.survey.detection import Errors
+from cropdots.methods.survey.outlook import outlook
 from cropdots.methods.survey.plan import Problem, Shapes
 from cropdots.methods.survey.power_law import PowerLaw
 from cropdots.methods.survey.sensitivity import tipping_point
@@ -193,3 +194,10 @@ def test_a_finished_season(cli, plan, tmp_path):
     law = plan(FILE.replace(LAW, 'season = "season.toml"\ncategory = "Corn"'), "--json").json["variance"]
     assert law["beta0"] * 100 ** law["beta1"] == pytest.approx(100**2 * between)
     assert law["beta0"] == pytest.approx(0.4 * 0.6, rel=0.03)
+
+
+@pytest.mark.parametrize("count", range(3, 9))
+def test_no_break_even_where_segments_do_not_differ(count):
+    weight, se, dots, fraction = (np.full(count, value) for value in (1 / count, 0.03, 60, 0.1))
+    found = outlook(0.3, 0.0, weight, se, dots, fraction, labels=500, cv=0.05)
+    assert (found.better, found.break_even) == ("dots", None)
