@@ -111,8 +111,7 @@ def targets(found: Measured) -> Iterator[tuple[str, float, str, float]]:
     )
     beyond = max((np.abs(one.scores.bias) - 2 * one.scores.bias_se).max() for one in ours)
     yield "largest bias beyond noise, all cases", beyond, "<=", 0.005
-    coverage = min((one.scores.coverage + 2 * one.scores.coverage_se).min() for one in ours)
-    yield "least coverage within noise, all cases", coverage, ">=", 0.93
+    yield "least coverage, all cases", min(one.scores.coverage.min() for one in ours), ">=", 0.93
     yield "R on noise", found.noise.mean(found.noise.scores.r), "<=", 1.1
     yield "CPU s to prepare 117 x 196", found.prepare_seconds, "<=", 0.35
     yield "CPU s to draw and estimate 117 x 196", found.draw_seconds, "<=", 0.3
