@@ -28,7 +28,7 @@ def plot(ours: Sequence[Result], rivals: Sequence[Result], path: Path) -> None:
         panel.plot(dots, random, "--", color=RANDOM, label="simple random sample")
         others = [result for result in rivals if result.case == site]
         for rival, (marker, colour) in zip(others, MARKS, strict=True):
-            panel.plot(rival.dots, _points(rival), marker, color=colour, label=rival.method)
+            panel.plot(rival.dots, _points(rival), marker, color=colour, mfc="none", ms=9, label=rival.method)
         budgets = [result.dots for result in own]
         panel.plot(
             budgets, [*map(_points, own)], "o-", color=OURS, linewidth=2.5, label="cropdots (balanced)"
