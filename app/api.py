@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cropdots.methods.errors import InputError, problem
+
 if TYPE_CHECKING:
     from cropdots.tasks.publish import Run
 
@@ -26,11 +28,11 @@ def simulate(folder: File, *, segments: int = 30, truth: bool = True) -> Path:
     return write_demo(Path(folder), segments, truth=truth)
 
 
-def check(season: File) -> list[str]:
+def check(season: File, *, out: File | None = None) -> list[str]:
     """Every problem of a season's inputs; an empty list if there is none. Nothing is written."""
     from cropdots.tasks.check import check_season
 
-    return check_season(Path(season)).problems
+    return check_season(Path(season), _path(out)).problems
 
 
 def run(
@@ -60,26 +62,35 @@ def run(
 def status(season: File, *, out: File | None = None) -> dict[str, Any]:
     """What ``cropdots status --json`` prints."""
     from cropdots.catalog.season import load_season
-    from cropdots.catalog.store import FILE, open_store
+    from cropdots.catalog.store import NoRunError, open_store
     from cropdots.tasks.status import season_status
 
     loaded = load_season(Path(season))
     folder = loaded.out_folder(_path(out))
     head = {"name": loaded.name, "simulated": loaded.simulated}
-    if not (folder / FILE).exists():
+    try:
+        with open_store(folder) as store:
+            return head | season_status(store, folder)
+    except NoRunError:
         return head | {"run": None, "segments": [], "runs": []}
-    with open_store(folder) as store:
-        return head | season_status(store, folder)
 
 
-def dots(season: File, to: File, *, out: File | None = None, all: bool = False) -> int:
-    """Write the dots that await a label, or ``all``, in the format of the suffix. Returns how many."""
+def dots(
+    season: File, to: File, *, out: File | None = None, all: bool = False, check: int | None = None
+) -> int:
+    """Write the dots that await a label, ``all`` of them, or so many to ``check``. Returns how many."""
+    from cropdots.catalog.results import refuse_to_overwrite
     from cropdots.catalog.season import load_season
     from cropdots.catalog.store import open_store
-    from cropdots.tasks.labelling import export_dots
+    from cropdots.tasks.dots_out import export_dots
 
-    with open_store(load_season(Path(season)).out_folder(_path(out))) as store:
-        return export_dots(store, Path(to), everything=all)
+    if check is not None and (all or check < 1):
+        raise InputError(problem("--check", "", "it takes a number of dots, and no --all", "Give one from 1"))
+    loaded = load_season(Path(season))
+    folder = loaded.out_folder(_path(out))
+    refuse_to_overwrite(Path(to), loaded, folder)
+    with open_store(folder) as store:
+        return export_dots(store, Path(to), everything=all, check=check)
 
 
 def label(
@@ -92,7 +103,7 @@ def label(
     from cropdots.catalog.season import load_season
     from cropdots.catalog.store import open_store
     from cropdots.catalog.work import Work
-    from cropdots.tasks.labelling import import_labels
+    from cropdots.tasks.labels_in import import_labels
 
     loaded = load_season(Path(season))
     folder = loaded.out_folder(_path(out))

@@ -8,12 +8,13 @@ from functools import lru_cache
 from typing import Literal
 
 from cropdots.catalog.draws import Dot
-from cropdots.catalog.keys import key_of
+from cropdots.catalog.keys import digest, key_of
 from cropdots.catalog.legend import UNKNOWN_NAME, Legend
 from cropdots.catalog.records import Rules
 from cropdots.catalog.store import Store, now
 from cropdots.methods.sampling.base import OPEN, UNKNOWN
 
+PAGE = "labelling page"
 Role = Literal["first", "second", "review", "check", "truth"]
 
 
@@ -41,17 +42,15 @@ class Verdict:
         """The latest answer in the first of ``roles`` that has one."""
         return next((one for role in roles for one in reversed(self.answers) if one.role == role), None)
 
-    def counting(self, rules: Rules, *, truth: bool = True) -> Answer | None:
-        """The answer that the estimate uses. A person outranks the truth map.
+    def by_people(self, rules: Rules) -> Answer | None:
+        """A correction for mistakes starts from first readings; using the checks too would correct twice."""
+        if rules.correct:
+            return self.latest("first", "second", "check", "review")
+        return self.latest("check", "review", "first", "second")
 
-        A correction for mistakes starts from first readings; using the checks too would correct twice.
-        """
-        people = (
-            self.latest("first", "second", "check", "review")
-            if rules.correct
-            else self.latest("check", "review", "first", "second")
-        )
-        return people or (self.latest("truth") if truth else None)
+    def counting(self, rules: Rules) -> Answer | None:
+        """The answer that the estimate uses: a person's, else the truth map's while the season has one."""
+        return self.by_people(rules) or (self.latest("truth") if rules.truth else None)
 
     @property
     def readings(self) -> list[Answer]:
@@ -82,12 +81,49 @@ def name_of(code: int, legend: Legend) -> str:
     return {OPEN: "", UNKNOWN: UNKNOWN_NAME}.get(code, legend.names[max(code, 0)])
 
 
+def lot(purpose: str, dot: str) -> float:
+    """A number from 0 to 1 that depends on the dot's place alone: a choice by it is blind and lasting."""
+    return int(digest(f"{purpose} {dot}".encode())[:8], 16) / (1 << 32)
+
+
+def legend_key(legend: Legend) -> str:
+    return key_of(list(legend.as_table().items()))
+
+
+def keep_legend(store: Store, legend: Legend) -> str:
+    key = legend_key(legend)
+    store.db.execute("INSERT OR IGNORE INTO legends VALUES (?, ?)", (key, json.dumps(legend.as_table())))
+    return key
+
+
+def find_legend(store: Store, key: str) -> Legend | None:
+    row = store.db.execute("SELECT categories FROM legends WHERE id = ?", (key,)).fetchone()
+    return Legend.of(json.loads(row[0])) if row else None
+
+
+def note_handed_out(store: Store, legend: Legend, dots: Iterable[str]) -> None:
+    key = keep_legend(store, legend)
+    store.db.executemany("INSERT OR REPLACE INTO handed_out VALUES (?, ?)", ((dot, key) for dot in dots))
+
+
+def legend_handed_out(store: Store, dot: str) -> Legend | None:
+    """The categories in force when the dot last went out, unlabelled, in a file."""
+    row = store.db.execute("SELECT legend FROM handed_out WHERE dot = ?", (dot,)).fetchone()
+    return find_legend(store, row[0]) if row else None
+
+
+def people_have_labelled(store: Store, sample: str | None = None) -> bool:
+    """Whether anybody has labelled a dot, of this ``sample`` if one is given."""
+    where = "AND dot IN (SELECT dot FROM dots WHERE sample = ?)" if sample else "AND ? IS NULL"
+    return (
+        store.db.execute(f"SELECT 1 FROM labels WHERE role != 'truth' {where}", (sample,)).fetchone()
+        is not None
+    )
+
+
 def add_answers(store: Store, legend: Legend, answers: Iterable[tuple[str, Dot, Answer]]) -> None:
     """Store (segment, dot, answer)s, with the categories that the analyst chose from."""
-    categories = list(legend.as_table().items())
-    key = key_of(categories)
-    store.db.execute("INSERT OR IGNORE INTO legends VALUES (?, ?)", (key, json.dumps(categories)))
-    at = now()
+    key, at = keep_legend(store, legend), now()
     rows = (
         (dot.id, segment, dot.lon, dot.lat, one.label, one.role, one.analyst, one.source, one.note, key, at)
         for segment, dot, one in answers
@@ -101,9 +137,9 @@ def verdicts(store: Store, legend: Legend, segment: str, sample: str | None) -> 
     return _verdicts(store, legend, where, (segment, sample))
 
 
-def ever_said(store: Store, dot: str, label: str) -> bool:
-    query = "SELECT 1 FROM labels WHERE dot = ? AND label = ?"
-    return store.db.execute(query, (dot, label)).fetchone() is not None
+def ever_said(store: Store, dot: str, label: str, source: str | None = None) -> bool:
+    query = "SELECT 1 FROM labels WHERE dot = ? AND label = ? AND source = coalesce(?, source)"
+    return store.db.execute(query, (dot, label, source)).fetchone() is not None
 
 
 def verdict(store: Store, legend: Legend, dot: str) -> Verdict:
@@ -133,4 +169,4 @@ def _verdicts(
 
 @lru_cache(maxsize=1024)
 def _today(label: str, categories: str, legend: Legend) -> str | None:
-    return legend.carry_over(label, Legend.of(dict(json.loads(categories))))
+    return legend.carry_over(label, Legend.of(json.loads(categories)))

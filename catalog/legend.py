@@ -39,6 +39,11 @@ class Legend:
         crops = {name: codes for name, codes in categories.items() if fold(name) != OTHER}
         return cls((*crops, OTHER), (*(frozenset(map(code_text, c)) for c in crops.values()), frozenset()))
 
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """What an analyst may answer."""
+        return (*self.names, UNKNOWN_NAME)
+
     def as_table(self) -> dict[str, list[str]]:
         return {name: sorted(codes) for name, codes in zip(self.names[:-1], self.codes, strict=False)}
 
@@ -63,15 +68,14 @@ class Legend:
         if label == OTHER:
             return None if arrivals else OTHER
         meant = earlier.codes[earlier.names.index(label)]
-        if meant and any(self.codes):
-            homes = {self.names[self.category_of(code)] for code in meant}
-            if len(homes) == 1 and (homes != {OTHER} or (label not in self.names and all(arrivals))):
-                return homes.pop()
-            if homes != {OTHER}:
-                return None
+        homes = {self.names[self.category_of(code)] for code in meant} if any(self.codes) else set()
         if label in self.names:
-            return label
-        return None if arrivals else OTHER
+            # People label by name. If all of its codes have changed, the codes were wrong and not the people.
+            corrected = label not in homes and homes <= set(earlier.names)
+            return label if corrected or homes == {label} else None
+        if len(homes) == 1 and (homes != {OTHER} or all(arrivals)):
+            return homes.pop()
+        return None if arrivals or len(homes) > 1 else OTHER
 
 
 def check_categories(path: Path, categories: Mapping[str, Sequence[int | str]]) -> list[str]:

@@ -11,6 +11,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from cropdots.catalog.keys import digest
+from cropdots.catalog.season import Season
+from cropdots.catalog.store import FILE
+from cropdots.methods.errors import InputError, problem
 
 RESULTS = "results"
 RUN_PREFIX = ".run-"
@@ -33,24 +36,49 @@ def sole_writer(out: Path, on_wait: Callable[[], None] = lambda: None) -> Iterat
         lock.release()
 
 
+def refuse_foreign_results(out: Path) -> None:
+    """Results without their store are either not ours, or a sign that the labels have gone missing."""
+    results = out / RESULTS
+    if (out / FILE).exists() or not (results.is_file() or (results.is_dir() and any(results.iterdir()))):
+        return
+    if showing(out) is None:
+        raise InputError(problem(results, "", "cropdots did not make this", "Give another folder with --out"))
+    cure = "Restore it from a backup; or delete results/ to start again without its labels"
+    raise InputError(problem(out / FILE, "", "the store of these results is missing", cure))
+
+
+def refuse_to_overwrite(path: Path, season: Season, out: Path) -> None:
+    """A file for analysts must be neither an input nor in results/, which each run replaces."""
+    inputs = (
+        season.imagery.manifest,
+        season.segments.path,
+        season.segments.frame,
+        season.truth and season.truth.path,
+    )
+    if path.resolve() in [one.resolve() for one in inputs if one]:
+        raise InputError(problem(path, "", "this is an input of the season", "Choose another name"))
+    if path.resolve().is_relative_to((out / RESULTS).resolve()):
+        raise InputError(problem(path, "", "each run replaces this folder", "Choose another"))
+
+
 def showing(out: Path) -> int | None:
     """The number of the run in results/."""
-    run: int | None = _provenance(out).get("run")
+    run: int | None = _provenance(out / RESULTS).get("run")
     return run
 
 
 def is_whole(out: Path) -> bool:
     """Whether every file of the run in results/ is as it was published."""
     try:
-        files = _provenance(out)["files"]
+        files = _provenance(out / RESULTS)["files"]
         return all(digest((out / RESULTS / name).read_bytes()) == known for name, known in files.items())
     except (OSError, KeyError):
         return False
 
 
-def _provenance(out: Path) -> dict[str, Any]:
+def _provenance(folder: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads((out / RESULTS / PROVENANCE).read_bytes()))
+        return dict(json.loads((folder / PROVENANCE).read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
 
@@ -82,7 +110,18 @@ def next_results(out: Path, run: int, provenance: dict[str, Any]) -> Iterator[Pa
     _flush(out)
     for old in out.glob(f"{RUN_PREFIX}[0-9]*"):
         if old not in (folder, before):
-            shutil.rmtree(old, ignore_errors=True)
+            _delete_run(old)
+
+
+def _delete_run(folder: Path) -> None:
+    """Files that somebody has saved into a published run are not ours to delete."""
+    made = _provenance(folder).get("files")
+    files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+    if made is None or files <= {*made, PROVENANCE}:
+        shutil.rmtree(folder, ignore_errors=True)
+        return
+    for name in files & made.keys():
+        (folder / name).unlink()
 
 
 def _flush(path: Path) -> None:

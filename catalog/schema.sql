@@ -43,6 +43,9 @@ CREATE INDEX dots_by_name ON dots (dot);
 
 CREATE TABLE legends (id TEXT PRIMARY KEY, categories TEXT NOT NULL);
 
+-- The categories in force when a dot last went out in a file: "other" there means none of those.
+CREATE TABLE handed_out (dot TEXT PRIMARY KEY, legend TEXT NOT NULL REFERENCES legends) WITHOUT ROWID;
+
 CREATE TABLE labels (
     id INTEGER PRIMARY KEY,
     dot TEXT NOT NULL,

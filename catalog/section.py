@@ -1,6 +1,7 @@
 """Reading a TOML file into checked settings, with messages that name the key and the cure."""
 
 import difflib
+import os
 import re
 import tomllib
 import types
@@ -25,7 +26,7 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     if not info.context:
         return path
     folder: Path = info.context["folder"]
-    found = folder / path.expanduser()
+    found = folder / os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises on an unknown user)
     windows = folder / str(path).replace("\\", "/")
     return windows if not found.exists() and windows.exists() else found
 

@@ -17,6 +17,10 @@ FORMAT = 1
 APPLICATION = 0x43444F54  # "CDOT"
 
 
+class NoRunError(InputError):
+    """The output folder holds no run."""
+
+
 def now() -> str:
     return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
 
@@ -63,10 +67,13 @@ class Store:
         rows = self.db.execute(query, (listed,))
         return [SegmentRecord.model_validate_json(row[0]) for row in rows.fetchall()]
 
-    def samples(self) -> dict[str, str | None]:
-        """The current sample of each of the season's segments."""
-        query = "SELECT id, json_extract(record, '$.sample') FROM segments WHERE position IS NOT NULL"
-        return dict(self.db.execute(f"{query} ORDER BY position"))
+    def samples(self, *, failed: bool) -> dict[str, str | None]:
+        """The current sample of each of the season's segments, with or without those that ``failed``."""
+        query = (
+            "SELECT id, json_extract(record, '$.sample') FROM segments"
+            " WHERE position IS NOT NULL AND (? OR json_extract(record, '$.error') IS NULL) ORDER BY position"
+        )
+        return dict(self.db.execute(query, (failed,)))
 
     def changes_since(self, label: int, wave: int) -> tuple[set[str], int, int]:
         """The samples with labels or waves after these numbers, and the numbers to ask with next time."""
@@ -93,7 +100,7 @@ class Store:
 def open_store(out: Path, *, create: bool = False) -> Iterator[Store]:
     """Open an output folder's store. One of a newer format, or a foreign file, is refused untouched."""
     path = out / FILE
-    nothing_yet = InputError(
+    nothing_yet = NoRunError(
         problem(out, "", "no run has been made here", "Run `cropdots run`, or check --out")
     )
     if not create and not path.is_file():

@@ -9,7 +9,7 @@ from pathlib import Path
 from cropdots.catalog.frame import Frame, read_frame
 from cropdots.catalog.notices import notice
 from cropdots.catalog.records import SegmentRecord
-from cropdots.catalog.results import sole_writer
+from cropdots.catalog.results import refuse_foreign_results, sole_writer
 from cropdots.catalog.season import MAX_SEED, Season
 from cropdots.catalog.store import Store, open_store
 from cropdots.catalog.truth import open_truth
@@ -118,6 +118,7 @@ def clean_season(season: Season, out: Path, *, everything: bool) -> int:
 
 @contextmanager
 def _holding(out: Path, watcher: Watcher) -> Iterator[Store]:
+    refuse_foreign_results(out)
     try:
         out.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:

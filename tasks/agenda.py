@@ -1,6 +1,5 @@
 """Setting a season's inputs against its store, to find what is left to do."""
 
-import datetime
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,17 +7,18 @@ import shapely
 from shapely.geometry import mapping
 
 from cropdots.catalog.keys import key_of
+from cropdots.catalog.labels import keep_legend, people_have_labelled
+from cropdots.catalog.notices import notice, some
 from cropdots.catalog.records import Ref, SegmentRecord
 from cropdots.catalog.segments import Segment
-from cropdots.catalog.store import FILE, Store
+from cropdots.catalog.store import Store
 from cropdots.catalog.work import Work
-from cropdots.methods.errors import InputError, problem
+from cropdots.methods.errors import InputError
 from cropdots.tasks.allocate import sample_key
 from cropdots.tasks.context import Context
+from cropdots.tasks.crop_year import crop_year
 from cropdots.tasks.inputs import Inputs
 from cropdots.tasks.jobs import ESTIMATE, STEPS, Job, Source
-
-ANOTHER_YEAR = datetime.timedelta(days=270)
 
 
 def agenda(store: Store, context: Context, inputs: Inputs, redo: Collection[str] = ()) -> list[Job]:
@@ -26,7 +26,7 @@ def agenda(store: Store, context: Context, inputs: Inputs, redo: Collection[str]
 
     With ``redo``, those segments start afresh, and new imagery of the others is left for the next run.
     """
-    dates = _dates_of_one_year(store, context, inputs)
+    dates = crop_year(store, context.out, inputs)
     stored = [store.record(segment.id) for segment in inputs.segments]
     with ThreadPoolExecutor(8 if context.work.remote else 2) as pool:
         olds = list(pool.map(lambda record: record and _without_damage(context.work, record), stored))
@@ -39,6 +39,8 @@ def agenda(store: Store, context: Context, inputs: Inputs, redo: Collection[str]
         store.set_meta("dates", dates)
         store.set_meta("inputs", _provenance(inputs))
         store.list_segments([job.record for job in jobs])
+        keep_legend(store, context.rules.legend)
+    _warn_of_other_dots(store, olds, jobs)
     return [job for job in jobs if _is_due(store, job)]
 
 
@@ -47,6 +49,18 @@ def stale_estimates(store: Store, context: Context) -> list[Job]:
     ready = (record for record in store.records() if record.analysis and record.rules == context.rules.key)
     jobs = (Job(context, record) for record in ready)
     return [job for job in jobs if ESTIMATE.is_due(job.with_draw(store, designs=False))]
+
+
+def _warn_of_other_dots(store: Store, olds: list[SegmentRecord | None], jobs: list[Job]) -> None:
+    pairs = zip(olds, jobs, strict=True)
+    redrawn = (
+        old for old, job in pairs if old and old.sample and job.record.sample not in (None, old.sample)
+    )
+    if names := [old.id for old in redrawn if people_have_labelled(store, old.sample)]:
+        notice(
+            f"the seed, method or outline has changed, so {some(names)} get other dots than those that were "
+            "labelled. The labels are kept, and count again if the change is undone."
+        )
 
 
 def _is_due(store: Store, job: Job) -> bool:
@@ -99,21 +113,6 @@ def _without_damage(work: Work, record: SegmentRecord) -> SegmentRecord:
         "result": result and sound(result.map, result.preview),
     }
     return record.model_copy(update={name: None for name, fine in parts.items() if not fine})
-
-
-def _dates_of_one_year(store: Store, context: Context, inputs: Inputs) -> list[str]:
-    """The imagery's first and last date. Labels must not be carried into another year's crops."""
-    days = sorted({day for products in inputs.products.values() for day in products})
-    if stored := store.meta("dates"):
-        first, last = map(datetime.date.fromisoformat, stored)
-        apart = days[0] > last or days[-1] < first
-        shift = abs((days[0] - first) + (days[-1] - last)) / 2
-        query = "SELECT 1 FROM labels WHERE role != 'truth' OR ? LIMIT 1"
-        if apart and shift > ANOTHER_YEAR and store.db.execute(query, (not context.truth,)).fetchone():
-            fault = f"its labels are of {first} to {last}, but the imagery is of {days[0]} to {days[-1]}"
-            cure = "Give each crop year a name, or an --out folder, of its own"
-            raise InputError(problem(context.out / FILE, "", fault, cure))
-    return [days[0].isoformat(), days[-1].isoformat()]
 
 
 def _provenance(inputs: Inputs) -> dict[str, object]:

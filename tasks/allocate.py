@@ -46,11 +46,11 @@ def sample_key(segment: str, layout: Layout, rules: Rules) -> str:
 
 
 def load_draw(store: Store, record: SegmentRecord, rules: Rules, *, designs: bool = True) -> Draw:
-    """Read a segment's sample. While the season has a truth map, that answers afresh where no person has."""
+    """Read a segment's sample and people's labels. A truth map always answers afresh."""
     legend = rules.legend
     with store.transaction(write=False):
         found = verdicts(store, legend, record.id, record.sample)
-        answers = {dot: one.counting(rules, truth=not rules.truth) for dot, one in found.items()}
+        answers = {dot: one.by_people(rules) for dot, one in found.items()}
         given = {dot: code_of(answer, legend) for dot, answer in answers.items() if answer}
         waves = waves_of(store, record.sample) if designs else ()
         return Draw(waves, tuple(dots_of(store, record.sample)), given)

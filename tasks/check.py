@@ -6,8 +6,10 @@ from pathlib import Path
 from cropdots.catalog.runs import Row
 from cropdots.catalog.season import read_season
 from cropdots.catalog.segments import Segment, segment_mask
+from cropdots.catalog.store import NoRunError, open_store
 from cropdots.catalog.truth import truth_warnings
 from cropdots.methods.errors import InputError
+from cropdots.tasks.crop_year import crop_year
 from cropdots.tasks.ingest import read_shares
 from cropdots.tasks.inputs import Inputs, gather_inputs
 
@@ -21,7 +23,7 @@ class Findings:
     segments: list[Row]
 
 
-def check_season(path: Path, *, pixels: bool = True) -> Findings:
+def check_season(path: Path, out: Path | None, *, pixels: bool = True) -> Findings:
     """Open everything. With ``pixels``, also read each segment's windows; nothing is written."""
     season, problems = read_season(path)
     if season is None:
@@ -30,6 +32,15 @@ def check_season(path: Path, *, pixels: bool = True) -> Findings:
     problems += inputs.problems
     warnings = inputs.warnings + (truth_warnings(inputs.truth, season.legend) if inputs.truth else [])
     segments = inputs.segments if any(inputs.products.values()) else []
+    if segments:
+        folder = season.out_folder(out)
+        try:
+            with open_store(folder) as store:
+                crop_year(store, folder, inputs)
+        except NoRunError:
+            pass
+        except InputError as error:
+            problems += error.problems
     rows = [_segment(inputs, segment, problems, warnings, pixels) for segment in segments]
     return Findings(list(dict.fromkeys(problems)), list(dict.fromkeys(warnings)), rows)
 

@@ -4,16 +4,14 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cropdots.catalog.draws import Dot, dots_of
-from cropdots.catalog.keys import digest
-from cropdots.catalog.labels import Answer, Role, Verdict, add_answers, verdict, verdicts
+from cropdots.catalog.labels import Answer, Verdict, add_answers, lot, verdict, verdicts
+from cropdots.catalog.legend import Legend
 from cropdots.catalog.records import Rules
 from cropdots.catalog.runs import Row
 from cropdots.catalog.store import Store
-from cropdots.methods.errors import InputError
-from cropdots.tasks.labelling import choices
 
 LEASE = 90.0
 """Seconds for which a dot stays with an analyst whose page has fallen silent."""
@@ -41,7 +39,7 @@ class Desk:
 
     def refresh(self, store: Store) -> Rules:
         with self.lock, store.transaction(write=False):
-            rules, samples = store.rules, store.samples()
+            rules, samples = store.rules, store.samples(failed=False)
             key, last_label, last_wave = self._seen
             changed, newest_label, newest_wave = store.changes_since(last_label, last_wave)
             legend = rules.legend
@@ -103,44 +101,37 @@ class Desk:
         )
 
     def _awaits_second(self, entry: Entry) -> bool:
-        """Dots are chosen for a second reading by their place alone, so the choice is blind and lasting."""
         found = entry.verdict
         if not self.second_reading or not found.latest("first") or found.latest("second", "check", "review"):
             return False
-        return int(digest(f"second {entry.dot.id}".encode())[:8], 16) < self.second_reading * 16**8
+        return lot("second", entry.dot.id) < self.second_reading
 
     def progress(self) -> dict[str, int]:
         with self.lock:
             entries = self.entries.values()
             return {
-                "dots": len(entries),
+                "readings": sum(bool(e.verdict.latest("second")) + (not e.open) for e in entries),
                 "open": sum(entry.open for entry in entries),
                 "second": sum(map(self._awaits_second, entries)),
                 "disputed": sum(len(e.verdict.answers) > 1 and e.verdict.disputed for e in entries),
             }
 
-    def answer(
-        self, store: Store, entry: Entry, analyst: str, label: str | None, note: str, review: bool
-    ) -> None:
-        """Store an answer for good. Whoever comes to a dot after another has given its second reading."""
+    def answer(self, store: Store, entry: Entry, given: Answer, seen: Legend) -> None:
+        """Store an answer for good, with the categories that the page showed.
+
+        Whoever reads a dot after another analyst has given its second reading.
+        """
         with store.transaction():
-            rules = store.rules
-            if label is not None and label not in choices(rules):
-                raise InputError(f"'{label}' is not a category of this season. Reload the page.")
-            standing = verdict(store, rules.legend, entry.dot.id)
-            roles = ("review",) if review else ("first", "second")
-            own = next(
-                (one for one in standing.answers if one.analyst == analyst and one.role in roles), None
-            )
-            role: Role = (
-                own.role if own else "review" if review else "second" if standing.latest("first") else "first"
-            )
-            if ((own.label, own.note) if own else (None, note)) != (
-                label,
-                note,
-            ):  # a resent answer counts once
-                given = Answer(label, role, analyst, "labelling page", note)
-                add_answers(store, rules.legend, [(entry.segment, entry.dot, given)])
+            standing = verdict(store, store.rules.legend, entry.dot.id)
+            roles = ("review",) if given.role == "review" else ("first", "second")
+            own = next((a for a in standing.answers if a.analyst == given.analyst and a.role in roles), None)
+            if own:
+                given = replace(given, role=own.role)
+            elif given.role == "first" and standing.latest("first"):
+                given = replace(given, role="second")
+            resent = (own.label, own.note) == (given.label, given.note) if own else given.label is None
+            if not resent:
+                add_answers(store, seen, [(entry.segment, entry.dot, given)])
 
     def history(self, analyst: str) -> list[Row]:
         """An analyst's readings, the latest first."""

@@ -10,7 +10,7 @@ from cropdots.catalog.labels import Answer, add_answers, code_of, name_of, verdi
 from cropdots.catalog.records import SegmentRecord
 from cropdots.catalog.segments import Segment
 from cropdots.catalog.store import Store
-from cropdots.catalog.work import StorageError
+from cropdots.catalog.work import DamagedError, StorageError
 from cropdots.methods.errors import CropdotsError, InputError
 from cropdots.tasks.allocate import Draw, load_draw
 from cropdots.tasks.cluster import analyse, analysis_key
@@ -123,7 +123,7 @@ def work_here(store: Store, job: Job) -> None:
     for step in STEPS:
         try:
             job = step(job) if step.is_due(job) else job
-        except StorageError:
+        except (StorageError, DamagedError):
             raise
         except Exception as error:  # one bad segment fails alone
             job = job.failed(error)

@@ -19,7 +19,14 @@ from cropdots.catalog.store import Store
 from cropdots.tasks.aggregate import STATE_COLUMNS, state_rows
 from cropdots.tasks.context import Context
 from cropdots.tasks.dashboard import dashboard_data
-from cropdots.tasks.rows import SEGMENT_COLUMNS, add_note, check_counts, corrected, segment_rows
+from cropdots.tasks.rows import (
+    SEGMENT_COLUMNS,
+    add_note,
+    check_counts,
+    corrected,
+    note_unknown_dots,
+    segment_rows,
+)
 
 LIBRARIES = ("cropdots", "numpy", "scipy", "scikit-learn", "scikit-image", "rasterio", "xarray", "zarr")
 
@@ -52,8 +59,9 @@ def publish(store: Store, context: Context, frame: Frame | None) -> Run:
     out, records = context.out, store.records()
     segments, states = _rows(store, context, records, frame)
     made_of = [[one.result and one.result.key, *(ref.digest for ref in one.refs)] for one in records]
-    settings = context.season.model_dump(mode="json", exclude_none=True)
-    key = key_of(version("cropdots"), context.season.name, context.work.remote, segments, states, made_of)
+    home = f"{context.season.file.absolute().parent}/"
+    settings = _shareable(context.season.model_dump(mode="json", exclude_none=True, exclude={"file"}), home)
+    key = key_of(version("cropdots"), settings, segments, states, made_of)
     shown = results.showing(out)
     history = runs.past_runs(store, shown)
     new = not (history and (history[-1].id, history[-1].key) == (shown, key) and results.is_whole(out))
@@ -72,7 +80,7 @@ def publish(store: Store, context: Context, frame: Frame | None) -> Run:
             "at": latest.at,
             "simulated": context.season.simulated,
             "seed": context.rules.seed,
-            "settings": _without_secrets(settings),
+            "settings": settings,
             "versions": {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}},
             "inputs": store.meta("inputs"),
         }
@@ -89,11 +97,17 @@ def _rows(
 ) -> tuple[list[Row], list[Row]]:
     rules = context.rules
     groups = [segment_rows(record, rules) for record in records]
-    checks = check_counts(people_verdicts(store, rules.legend).values(), rules) if rules.correct else None
+    looked_at = people_verdicts(store, rules.legend).values() if rules.correct else ()
+    # Until it is reviewed, nobody knows which of two readings is the mistake.
+    unsettled = sum(one.disputed for one in looked_at if one.latest("second"))
+    checks = check_counts(looked_at, rules) if rules.correct and not unsettled else None
     plain = [row for group in groups for row in group]
     states = state_rows(plain, frame, expansion=context.season.segments.expansion, checks=checks)
     segments = plain if checks is None else [row for group in groups for row in corrected(group, checks)]
     done = [group[0] for group in groups if group[0]["status"] == "done"]
+    if unsettled:
+        add_note(states, f"not corrected: {unsettled} disputed second readings await their review")
+    note_unknown_dots(states, done)
     if any(row["note"].startswith("biased") or "; biased" in row["note"] for row in done):
         add_note(
             states, f"the method '{rules.method}' is biased, and bias does not average out over segments"
@@ -120,14 +134,14 @@ def _write(folder: Path, context: Context, run: Run, records: list[SegmentRecord
     write_stac(folder, title, records, context.work)
 
 
-def _without_secrets(settings: Any) -> Any:
-    """Addresses lose their password and query, which may hold a key."""
+def _shareable(settings: Any, home: str) -> Any:
+    """Paths become relative to ``home``. Addresses lose their password and query, which may hold a key."""
     if isinstance(settings, dict):
-        return {key: _without_secrets(value) for key, value in settings.items()}
+        return {key: _shareable(value, home) for key, value in settings.items()}
     if isinstance(settings, str) and "://" in settings:
         scheme, _, rest = settings.partition("?")[0].partition("://")
         return f"{scheme}://{rest.rpartition('@')[2]}"
-    return settings
+    return settings.removeprefix(home) if isinstance(settings, str) else settings
 
 
 def _renderer() -> Callable[[dict[str, Any]], str]:

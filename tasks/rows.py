@@ -1,11 +1,14 @@
 """The rows of segments.csv."""
 
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
+from cropdots.catalog.frame import ALL
 from cropdots.catalog.labels import Verdict, code_of
+from cropdots.catalog.legend import code_text
 from cropdots.catalog.records import Rules, SegmentRecord
 from cropdots.catalog.runs import Row
 from cropdots.methods.arrays import Ints
@@ -73,6 +76,20 @@ def _notes(record: SegmentRecord, rules: Rules) -> Iterable[str]:
 def add_note(rows: list[Row], note: str) -> None:
     for row in rows:
         row["note"] = "; ".join(filter(None, [row["note"], note]))
+
+
+def note_unknown_dots(states: list[Row], done: list[Row]) -> None:
+    """Tell each state row how many of the dots behind it are unknown. ``done`` has one row a segment."""
+    unknown, dots = Counter[str](), Counter[str]()
+    for row in done:
+        for state in (code_text(row["state"]), ALL):
+            unknown[state] += row["unknown"]
+            dots[state] += row["dots"]
+    for row in states:
+        if unknown[state := ALL if row["state"] == ALL else code_text(row["state"])]:
+            add_note(
+                [row], f"{unknown[state]} of {dots[state]} dots are unknown, and like dots stand in for them"
+            )
 
 
 def check_counts(found: Iterable[Verdict], rules: Rules) -> Ints:

@@ -18,7 +18,7 @@ def check(season: SeasonFile, *, out: Out = None, quick: bool = False, json: Jso
     """
     from cropdots.tasks.check import check_season
 
-    found = check_season(season, pixels=not quick)
+    found = check_season(season, out, pixels=not quick)
     if json:
         print_json(asdict(found))
     elif found.segments:

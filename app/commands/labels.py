@@ -8,7 +8,9 @@ from cropdots.app.commands.options import Out, SeasonFile
 from cropdots.app.console import say
 
 
-def dots(season: SeasonFile, *, to: Path, out: Out = None, all: bool = False) -> None:
+def dots(
+    season: SeasonFile, *, to: Path, out: Out = None, all: bool = False, check: int | None = None
+) -> None:
     """Write the dots that await a label.
 
     Parameters
@@ -17,11 +19,14 @@ def dots(season: SeasonFile, *, to: Path, out: Out = None, all: bool = False) ->
         The file to write: .csv, .xlsx, .geojson, .gpkg or .kml.
     all
         Write every dot, with its label, wave and inclusion probability.
+    check
+        Write this many dots, chosen at random and with blank labels, for `label --check`.
     """
-    count = api.dots(season, to, out=out, all=all)
+    count = api.dots(season, to, out=out, all=all, check=check)
     say(f"Wrote {count} dots to {to}." if count or all else f"No dot awaits a label; {to} lists none.")
     if count and not all:
-        say(f"Fill in the label column, then: {command('label', season, out, str(to))}")
+        flags = ["--check"] if check else []
+        say(f"Fill in the label column, then: {command('label', season, out, str(to), *flags)}")
 
 
 def label(
@@ -36,14 +41,17 @@ def label(
     analyst
         Who labelled the rows that name no analyst. Default: your user name.
     check
-        The labels are a second look, such as a field visit, at dots that were chosen at random.
+        The labels are a second look, such as a field visit, at the dots of `dots --check`.
     """
+    from cropdots.catalog.season import load_season
+
     done = api.label(season, file, out=out, analyst=analyst, check=check)
     say(f"Stored {done['stored']} labels; {done['unchanged']} were known already, {done['blank']} are blank.")
     for name, text in {
         "corrected": "correct an earlier label, which is kept",
         "disputed": "of these differ from another analyst's; the latest counts until it is reviewed",
-        "outranked": "do not count, because a review or check of the dot says otherwise",
+        "outranked": "do not count, because of a review, a check or a later correction on the page",
+        "outdated": "were chosen from an earlier list of categories, so their dots are open again",
         "earlier": "are of dots from an earlier draw, and count again only if those dots are drawn again",
     }.items():
         if done[name]:
@@ -52,4 +60,7 @@ def label(
         say(f"{done['waiting']} dots of these segments await a label. To list them:")
         say(f"  {command('dots', season, out, '--to', 'dots.csv')}")
     else:
-        say(f"To publish the estimates: {command('run', season, out)}")
+        seeds = {run["seed"] for run in api.status(season, out=out)["runs"][-1:]} - {
+            load_season(season).sampling.seed
+        }
+        say(f"To publish the estimates: {command('run', season, out, *(f'--seed={seed}' for seed in seeds))}")

@@ -20,11 +20,13 @@ function warnings(data) {
   const count = (status) => data.segments.filter((segment) => segment.status === status).length;
   const causes = [["waiting", "waiting for labels"], ["failed", "failed"]]
     .filter(([status]) => count(status)).map(([status, words]) => `${whole(count(status))} ${words}`);
+  const unknown = d3.sum(data.segments, (segment) => segment.unknown) / d3.sum(data.segments, (segment) => segment.dots);
   const say = (head, ...rest) => el("p.warning", null, el("b", null, head), " ", rest);
   return [
     data.simulated && say("Simulated data.", "These figures describe made-up land."),
     causes.length > 0 && say("Incomplete.", `Of ${plural(data.segments.length, "segment")}: ${causes.join(", ")}. `,
       "The figures rest on the others. ", el("a", { href: "#work" }, "See the work left.")),
+    unknown > 0.05 && say(`${percent(unknown, 0)} of the dots are unknown.`, "The figures suppose that their land is like that of similar dots."),
     !data.framed && say("Listed segments only.", "There is no frame, so these are not totals for whole states."),
   ];
 }

@@ -45,7 +45,7 @@ function showDot(dot, season) {
   const zooms = `${whole(CLOSE * dot.metres)} m and ${whole(dot.side * dot.metres)} m across`;
   const facts = [`${dot.lat.toFixed(5)}, ${dot.lon.toFixed(5)}`, dot.views.map((view) => view.name).join(" and "), zooms];
   byId("place").replaceChildren(el("b", null, `Segment ${dot.segment} `), el("span.quiet", null, [dot.id, ...facts].filter(Boolean).join(" · ")));
-  const { size, columns } = arrange(dot.dates.length, 2 * dot.views.length, holder.clientWidth, holder.clientHeight);
+  const { size, columns } = holder.classList.contains("large") ? { size: 230, columns: 2 } : arrange(dot.dates.length, 2 * dot.views.length, holder.clientWidth, holder.clientHeight);
   const figures = dot.dates.map((date, number) => el("figure", { style: `grid-template-columns:repeat(${columns},${size}px)` },
     el("figcaption", null, d3.utcFormat("%-d %b %Y")(new Date(date))),
     dot.views.map((view) => [CLOSE, dot.side].map((side) => chip(dot, view, number, side, size)))));

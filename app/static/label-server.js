@@ -16,11 +16,16 @@ async function ask(route, query, body) {
 class Outbox {
   constructor(season, { onChange, onTrouble }) {
     Object.assign(this, { prefix: `cropdots answer ${season} `, onChange, onTrouble, sending: null, last: 0 });
+    this.refused = new Set(); // these stay, and are offered again after a reload
   }
 
   /** One entry an answer, so that two tabs cannot write over each other's. */
   get keys() {
     return Object.keys(localStorage).filter((key) => key.startsWith(this.prefix)).sort();
+  }
+
+  get due() {
+    return this.keys.find((key) => !this.refused.has(key));
   }
 
   add(answer) {
@@ -29,20 +34,21 @@ class Outbox {
     this.onChange();
   }
 
-  /** Resolves once the outbox is empty, and rejects if the server is out of reach. */
+  /** Resolves once nothing is due, and rejects if the server is out of reach. */
   flush() {
     return (this.sending ??= this.send().finally(() => (this.sending = null)));
   }
 
   async send() {
-    for (let key; (key = this.keys[0]); ) {
+    for (let key; (key = this.due); ) {
       try {
         await ask("answer", null, JSON.parse(localStorage.getItem(key)));
+        localStorage.removeItem(key);
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        this.onTrouble(`A label was not stored: ${error.message}`);
+        this.refused.add(key);
+        this.onTrouble(`A label was not stored, and stays in this browser: ${error.message}`);
       }
-      localStorage.removeItem(key);
       this.onChange();
     }
   }

@@ -40,7 +40,8 @@ async function sync() {
       await desk.outbox.flush();
       const turn = desk.turn;
       const hand = { analyst: desk.analyst, count: AHEAD, holding: desk.hand.slice(0, AHEAD), skipped: desk.skipped.slice(-1000) };
-      const { dots, progress } = await ask("deal", null, hand);
+      const { dots, legend, progress } = await ask("deal", null, hand);
+      if (legend !== desk.season.legend) return location.reload(); // the categories have changed
       const fresh = dots.filter((id) => !hand.holding.includes(id) && !desk.hand.includes(id));
       desk.hand = turn === desk.turn ? dots : [...desk.hand, ...fresh.filter((id) => id !== desk.undoable.at(-1)?.dot)];
       Object.assign(desk, { progress, dealt: true });
@@ -64,9 +65,17 @@ async function sync() {
   }
 }
 
+const undoKey = () => `cropdots undo ${desk.season.key} ${desk.analyst}`;
+
+/** A mistyped key must not go unseen. */
+function showLast() {
+  const said = desk.undoable.at(-1)?.said;
+  byId("last").replaceChildren(...(said ? ["Last answer: ", el("b", null, said)] : ["\u00a0"]));
+}
+
 function showProgress() {
-  const { dots, open, disputed } = desk.progress;
-  byId("progress").textContent = `${whole(dots - open)} of ${whole(dots)} dots`;
+  const { readings, disputed } = desk.progress;
+  byId("progress").textContent = plural(readings, "label");
   byId("disputed").textContent = disputed ? `(${disputed})` : "";
 }
 
@@ -90,7 +99,7 @@ function showDesk() {
 }
 
 function restingCard() {
-  if (!desk.dealt || wanted() || desk.outbox.keys.length || desk.again) return card("Fetching the next dots…");
+  if (!desk.dealt || wanted() || desk.outbox.due || desk.again) return card("Fetching the next dots…");
   const { open, second } = desk.progress;
   if (open) return card("Nothing for you right now", el("p", null, `Other analysts hold the last ${plural(open, "dot")}. New ones appear here by themselves.`));
   return card("All dots are labelled",
@@ -128,6 +137,8 @@ async function showView() {
 /** After each move of the analyst's: show the next dot at once, and tell the server behind it. */
 function moved(back) {
   Object.assign(desk, { turn: desk.turn + 1, visit: null, shown: null, again: true });
+  sessionStorage.setItem(undoKey(), JSON.stringify(desk.undoable.slice(-50)));
+  showLast();
   if (back) location.hash = back;
   showDesk();
   sync();
@@ -136,9 +147,9 @@ function moved(back) {
 function answer(label) {
   if (!desk.shown || view() !== "label") return;
   const { before, readings, back } = desk.visit ?? {};
-  const given = { analyst: desk.analyst, dot: desk.shown.id, review: Boolean(readings) };
+  const given = { analyst: desk.analyst, dot: desk.shown.id, legend: desk.season.legend, review: Boolean(readings) };
   desk.outbox.add({ ...given, label, note: byId("note").value.trim() });
-  desk.undoable.push({ ...given, label: before?.label ?? null, note: before?.note ?? "" });
+  desk.undoable.push({ ...given, label: before?.label ?? null, note: before?.note ?? "", said: label });
   desk.hand = desk.hand.filter((id) => id !== given.dot);
   if (!desk.offline) trouble("");
   moved(back);
@@ -151,6 +162,11 @@ function undo() {
   if (earlier.label === null && !earlier.review) desk.hand = [earlier.dot, ...desk.hand.filter((id) => id !== earlier.dot)];
   moved(earlier.review ? "review" : earlier.label === null ? "label" : "earlier");
   if (view() !== "label") showView();
+}
+
+function enlarge() {
+  byId("chips").classList.toggle("large");
+  if (desk.shown) showDot(desk.shown, desk.season);
 }
 
 function skip() {
@@ -174,7 +190,7 @@ function onKey(event) {
   const scroll = (step) => (view() === "label" ? byId("chips").scrollBy(0, 150 * step) : moveInList(step));
   const category = key.length === 1 ? desk.season.categories[CATEGORY_KEYS.indexOf(key)] : undefined;
   const action = category !== undefined ? () => answer(category) : {
-    u: () => answer("unknown"), s: skip, z: undo, n: () => byId("note").focus(),
+    u: () => answer("unknown"), s: skip, z: undo, "+": enlarge, "=": enlarge, n: () => byId("note").focus(),
     l: () => (location.hash = "label"), e: () => (location.hash = "earlier"), r: () => (location.hash = "review"),
     escape: () => (desk.visit ? skip() : (location.hash = "label")),
     arrowdown: () => scroll(1), arrowup: () => scroll(-1),
@@ -186,13 +202,15 @@ function onKey(event) {
 
 function buildControls() {
   const { name, simulated, categories, colours } = desk.season;
-  const button = (key, action, ...text) => el("button", { onclick: action }, key && el("kbd", null, key.toUpperCase()), " ", text);
+  // A clicked button gives up the focus, or Space would press it for the next dot.
+  const press = (action) => (event) => (event.detail && event.currentTarget.blur(), action());
+  const button = (key, action, ...text) => el("button", { onclick: press(action) }, key && el("kbd", null, key.toUpperCase()), " ", text);
   byId("season").textContent = name;
   byId("simulated").hidden = !simulated;
   byId("choices").append(
     ...categories.map((category, i) => button(CATEGORY_KEYS[i], () => answer(category), swatch(colours[i]), category)),
     button("u", () => answer("unknown"), "unknown"));
-  byId("actions").append(button("s", skip, "Skip"), button("z", undo, "Undo"));
+  byId("actions").append(button("s", skip, "Skip"), button("z", undo, "Undo"), button("+", enlarge, "Larger"));
   byId("analyst").onclick = () => byId("welcome").showModal();
   byId("welcome").onclose = () => {
     const analyst = byId("name").value.trim() || desk.analyst;
@@ -202,6 +220,7 @@ function buildControls() {
     Object.assign(desk, { analyst, hand: [], undoable: [], skipped: [], turn: desk.turn && desk.turn + 1 });
     byId("analyst").textContent = analyst;
     byId("analyst").blur();
+    showLast();
     showView();
   };
 }
@@ -224,6 +243,8 @@ async function start() {
   // An analyst who has walked away stops renewing their leases.
   setInterval(() => (Date.now() - desk.active < IDLE || desk.offline || !desk.hand.length) && sync(), 2000);
   byId("analyst").textContent = desk.analyst;
+  desk.undoable = JSON.parse(sessionStorage.getItem(undoKey())) ?? [];
+  showLast();
   if (desk.analyst) showView();
   else byId("welcome").showModal();
 }

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, StringConstraints
 from cropdots.app.console import warn
 from cropdots.catalog.draws import dots_of, find_dot
 from cropdots.catalog.keys import key_of
-from cropdots.catalog.labels import Verdict
+from cropdots.catalog.labels import PAGE, Answer, Role, Verdict, find_legend, legend_key
 from cropdots.catalog.legend import UNKNOWN_NAME
 from cropdots.catalog.records import Rules, SegmentRecord
 from cropdots.catalog.runs import Row
@@ -41,6 +41,7 @@ class Reading(BaseModel):
     analyst: Analyst
     dot: str
     label: str | None
+    legend: str
     note: Annotated[str, Field(max_length=2000)] = ""
     review: bool = False
 
@@ -75,21 +76,21 @@ class Pages:
 
     def season_facts(self) -> dict[str, Any]:
         with open_store(self.out) as store:
-            names = self.desk.refresh(store).legend.names
+            legend = self.desk.refresh(store).legend
         return {
             "key": key_of(self.season.name, str(self.out)),
             "name": self.season.name,
             "simulated": self.season.simulated,
-            "categories": names,
-            "colours": category_colours(len(names)),
-            "progress": self.desk.progress(),
+            "legend": legend_key(legend),
+            "categories": legend.names,
+            "colours": category_colours(len(legend.names)),
         }
 
     def deal(self, hand: Hand) -> dict[str, Any]:
         with open_store(self.out) as store:
-            self.desk.refresh(store)
+            legend = self.desk.refresh(store).legend
         dots = self.desk.deal(hand.analyst, hand.count, hand.holding, hand.skipped)
-        return {"dots": dots, "progress": self.desk.progress()}
+        return {"dots": dots, "legend": legend_key(legend), "progress": self.desk.progress()}
 
     def dot(self, id: str) -> dict[str, Any]:
         with open_store(self.out) as store:
@@ -114,7 +115,13 @@ class Pages:
         """Returns only once the label is on disk."""
         with open_store(self.out) as store:
             entry = self._entry(store, reading.dot)
-            self.desk.answer(store, entry, reading.analyst, reading.label, reading.note, reading.review)
+            seen = find_legend(store, reading.legend)
+            if seen is None or reading.label not in (None, *seen.choices):
+                raise HTTPException(400, f"'{reading.label}' is not a category of this season.")
+            role: Role = "review" if reading.review else "first"
+            self.desk.answer(
+                store, entry, Answer(reading.label, role, reading.analyst, PAGE, reading.note), seen
+            )
             was_complete = self.desk.is_complete(entry.segment) and not entry.open
             rules = self.desk.refresh(store)
             if self.desk.is_complete(entry.segment):

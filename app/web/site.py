@@ -17,7 +17,7 @@ from cropdots.app.web.page_api import Pages
 from cropdots.app.web.results_api import results_routes
 from cropdots.catalog.results import RESULTS
 from cropdots.catalog.season import Season, load_season
-from cropdots.methods.errors import CropdotsError, InputError
+from cropdots.methods.errors import CropdotsError
 
 REPORT_ONLY = b'<body data-served="no">'
 
@@ -35,7 +35,7 @@ class Publisher:
             self.wanted.clear()
             try:
                 publish_labels(load_season(self.season.file), self.out)
-            except (CropdotsError, OSError) as error:
+            except Exception as error:  # the next label must find this thread alive
                 warn(f"error: the labels are stored, but could not be published: {error}")
 
 
@@ -66,7 +66,8 @@ def create_site(season: Season, out: Path, token: str | None = None) -> FastAPI:
 
     @site.exception_handler(CropdotsError)
     def explain(_: Request, error: CropdotsError) -> JSONResponse:
-        return JSONResponse({"detail": str(error)}, 400 if isinstance(error, InputError) else 503)
+        """The store's faults may pass, so the page must keep its labels and try again."""
+        return JSONResponse({"detail": str(error)}, 503)
 
     @site.get("/", include_in_schema=False)
     def dashboard() -> HTMLResponse:

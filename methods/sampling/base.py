@@ -102,6 +102,10 @@ class Method(ABC):
     def estimate(self, prepared: Arrays, sample: Sample, options: Options) -> Estimate:
         """Estimate the shares. Dots may be unknown or open, but at least one has a category."""
 
+    def probabilities(self, sample: Sample) -> Floats:
+        """Each dot's probability of inclusion in the whole sample: here, that of its own wave."""
+        return np.concatenate([wave.probabilities for wave in sample.waves])
+
     def picture(self, prepared: Arrays, sample: Sample, options: Options) -> Floats:
         """Give each pixel's chance of each category for the crop map: here, its cluster's labels."""
         clusters = prepared["clusters"] + 1

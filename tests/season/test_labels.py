@@ -97,10 +97,16 @@ def test_every_format_comes_back(farm, cli, suffix):
     assert "Stored 60 labels" in cli("label", farm.season, file, "--check").out
 
 
-def test_inclusion_probabilities_add_up_to_the_segment(tmp_path, run, cli):
-    farm = Farm(tmp_path, ids=("a",), method="proportional")
-    run(farm.season)
-    assert sum(1 / float(row["probability"]) for row in farm.all_dots(cli)) == pytest.approx(720)
+@pytest.mark.parametrize("method", ["balanced", "proportional", "random"])
+def test_the_exported_probabilities_give_the_estimate_after_every_wave(tmp_path, run, cli, method):
+    farm = Farm(tmp_path, ids=("a",))
+    for dots in (20, 35, 720):
+        farm.configure(method=method, dots=dots)
+        run(farm.season)
+        weights = [(1 / float(row["probability"]), row["label"]) for row in farm.all_dots(cli)]
+        assert sum(weight for weight, _ in weights) == pytest.approx(720)
+        corn = sum(weight for weight, label in weights if label == "corn") / 720
+        assert float(figures(farm.out)[0][2]) == pytest.approx(corn)
 
 
 def test_raising_the_budget_keeps_every_label_and_adds_dots(farm, cli, run):
@@ -167,7 +173,8 @@ def test_a_new_category_reopens_just_the_dots_called_other(farm, cli, run):
         ({"a": [1], "b": [2]}, {"b": [2]}, "a", "other"),
         ({"a": [1], "b": [2]}, {"b": [2]}, "other", "other"),
         ({"a": [1]}, {"a": [1, 2]}, "other", None),
-        ({"a": [1], "b": [2]}, {"a": [2], "b": [1]}, "a", "b"),
+        ({"a": [1], "b": [2]}, {"a": [2], "b": [1]}, "a", "a"),
+        ({"a": [1]}, {"a": [2], "new": [1]}, "a", None),
         ({"a": [], "b": []}, {"b": []}, "a", "other"),
         ({"a": [], "b": []}, {"c": [], "b": []}, "a", None),
         ({"a": []}, {"a": [], "b": []}, "other", None),
@@ -235,3 +242,72 @@ def test_reprocess_keeps_the_seed_of_the_last_run(tmp_path, cli, run):
     run(farm.season, "--seed", 9)
     before = figures(farm.out)
     assert cli("reprocess", farm.season, "a", "--workers", 0).code == 0 and figures(farm.out) == before
+
+
+def test_other_in_a_file_from_before_a_new_category_does_not_count(farm, cli, run):
+    rows = [row | {"label": farm.look(row["lon"], row["lat"])} for row in open_rows(farm, cli)]
+    farm.configure(truth=False, categories="corn = [1]\nsoy = [5]\nhay = [9]")
+    run(farm.season)
+    assert "earlier list of categories" in label(farm, cli, rows).out
+    again = open_rows(farm, cli)
+    assert {row["dot"] for row in again} == {row["dot"] for row in rows if row["label"] == "other"}
+    label(farm, cli, [row | {"label": "other"} for row in again])
+    assert open_rows(farm, cli) == []
+
+
+def test_a_truth_map_that_is_removed_no_longer_answers(tmp_path, run, cli):
+    farm = Farm(tmp_path, ids=("a",))
+    run(farm.season)
+    farm.configure(truth=False)
+    run(farm.season)
+    assert len(open_rows(farm, cli)) == 20 and figures(farm.out)[0][-1] == "waiting"
+
+
+def test_dots_to_check_are_blank_and_not_offered_twice(farm, cli):
+    farm.label_everything(cli)
+    batches = []
+    for _ in range(2):
+        assert cli("dots", farm.season, "--to", farm.folder / "visit.csv", "--check", 25).code == 0
+        rows = read_rows(farm.folder / "visit.csv")
+        assert {row["label"] for row in rows} == {""}
+        label(farm, cli, [row | {"label": "soy"} for row in rows], "--check")
+        batches.append({row["dot"] for row in rows})
+    assert len(batches[0] | batches[1]) == 50
+
+
+def test_imagery_that_runs_on_into_next_year_is_refused(farm, cli, run):
+    farm.label_everything(cli)
+    farm.add_date("2024-10-01")
+    run(farm.season)
+    farm.add_date("2025-07-01")
+    assert "crop year" in run(farm.season, code=2).err and "crop year" in cli("check", farm.season).err
+
+
+def test_unknown_dots_show_in_the_state_rows(farm, cli, run):
+    rows = open_rows(farm, cli)
+    label(farm, cli, [row | {"label": "unknown" if number % 2 else "soy"} for number, row in enumerate(rows)])
+    run(farm.season)
+    assert "30 of 60 dots are unknown" in read_rows(farm.out / "results" / "states.csv")[-1]["note"]
+
+
+def test_the_advice_after_a_seed_keeps_that_seed(farm, cli, run):
+    run(farm.season, "--seed", 9)
+    assert "--seed=9" in label(farm, cli, [row | {"label": "soy"} for row in open_rows(farm, cli)]).out
+
+
+def test_users_files_are_never_written_over_or_deleted(farm, cli, run):
+    for target in (farm.folder / "segments.geojson", farm.out / "results" / "dots.csv"):
+        assert cli("dots", farm.season, "--to", target).code == 2
+    mine = (farm.out / "results").resolve() / "mine.txt"
+    mine.write_text("notes")
+    for seed in (1, 2, 4):
+        run(farm.season, "--seed", seed)
+    assert mine.read_text() == "notes"
+    (farm.folder / "results").mkdir()
+    (farm.folder / "results" / "old.csv").touch()
+    assert "did not make this" in run(farm.season, "--out", farm.folder, code=2).err
+
+
+def test_results_whose_store_is_missing_are_not_replaced(farm, run):
+    (farm.out / "store.sqlite").unlink()
+    assert "Restore it" in run(farm.season, code=2).err

@@ -80,7 +80,7 @@ def test_other_sites_can_neither_read_nor_write(farm, headers, status):
 
 def test_bad_requests_store_nothing(farm):
     web, labels = client(farm), query(farm.out, "SELECT * FROM labels")
-    good = {"analyst": "a", "dot": labels[-1][1], "label": "corn"}
+    good = {"analyst": "a", "dot": labels[-1][1], "label": "corn", "legend": labels[-1][-2]}
     for change, status in (
         ({"note": "x" * 70_000}, 413),
         ({"label": "rye"}, 400),
@@ -96,7 +96,8 @@ def test_a_resent_answer_is_stored_once_and_no_guess_is_told(tmp_path, run):
     farm = Farm(tmp_path, ids=("a",), truth=False)
     run(farm.season)
     web = client(farm)
-    (dot,) = web.post("/_page/deal", json={"analyst": "a", "count": 1}).json()["dots"]
+    dealt = web.post("/_page/deal", json={"analyst": "a", "count": 1}).json()
+    (dot,) = dealt["dots"]
     shown = web.get("/_page/dot", params={"id": dot}).json()
     assert set(shown) == {
         "id",
@@ -112,7 +113,9 @@ def test_a_resent_answer_is_stored_once_and_no_guess_is_told(tmp_path, run):
         "typical",
     }
     for _ in range(2):
-        assert web.post("/_page/answer", json={"analyst": "a", "dot": dot, "label": "soy"}).is_success
+        assert web.post(
+            "/_page/answer", json={"analyst": "a", "dot": dot, "label": "soy", "legend": dealt["legend"]}
+        ).is_success
     assert query(farm.out, "SELECT count(*) FROM labels") == [(1,)]
 
 
@@ -123,3 +126,37 @@ def test_another_address_needs_a_token(farm, cli):
     assert web.get("/api/states").status_code == web.get("/?token=wrong").status_code == 401
     assert web.get("/api/states", headers={"Authorization": f"Bearer {TOKEN}", "Host": "office"}).is_success
     assert "token" not in str(web.get(f"/label?token={TOKEN}").url) and web.get("/api/states").is_success
+
+
+def read_all(web, analyst, label):
+    while (dealt := web.post("/_page/deal", json={"analyst": analyst, "count": 1}).json())["dots"]:
+        answer = {"analyst": analyst, "dot": dealt["dots"][0], "label": label, "legend": dealt["legend"]}
+        assert web.post("/_page/answer", json=answer).is_success
+    return answer
+
+
+def test_no_correction_rests_on_an_unreviewed_dispute(tmp_path, run):
+    farm = Farm(
+        tmp_path, ids=("a",), truth=False, dots=35, more="[labels]\nsecond_reading = 1\ncorrect = true"
+    )
+    run(farm.season)
+    web = client(farm)
+    read_all(web, "one", "corn")
+    read_all(web, "two", "soy")
+    run(farm.season)
+    row = read_rows(farm.out / "results" / "states.csv")[0]
+    assert float(row["proportion"]) == pytest.approx(1) and "35 disputed" in row["note"]
+
+
+def test_an_answer_from_a_page_with_old_categories_and_a_store_that_is_away(tmp_path, run, cli):
+    farm = Farm(tmp_path, ids=("a",), truth=False, dots=4)
+    run(farm.season)
+    web = client(farm)
+    late = read_all(web, "one", "corn") | {"label": "other"}
+    farm.configure(truth=False, dots=4, categories="corn = [1]\nsoy = [5]\nhay = [9]")
+    run(farm.season)
+    farm.out.rename(tmp_path / "away")
+    assert web.post("/_page/answer", json=late).status_code == 503
+    (tmp_path / "away").rename(farm.out)
+    assert web.post("/_page/answer", json=late).is_success
+    assert cli("status", farm.season, "--json").json["segments"][0]["open"] == 1
