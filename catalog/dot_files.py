@@ -15,7 +15,7 @@ from cropdots.catalog.tables import Row, plain_value, read_table, table_of, writ
 from cropdots.methods.errors import InputError, problem
 
 REQUIRED = ("dot", "label")
-OPTIONAL = ("segment", "lon", "lat", "analyst", "note")
+OPTIONAL = ("segment", "lon", "lat", "analyst", "note", "labelled_by")
 
 _WRITERS = {
     ".xlsx": dot_formats.write_xlsx,
@@ -46,6 +46,8 @@ class LabelRow:
     lat: float | None
     analyst: str
     note: str
+    prefilled: bool = False
+    """Whether the row went out with a label."""
 
 
 def write_dots(
@@ -95,9 +97,8 @@ def read_labels(path: Path, labels: Sequence[str]) -> list[LabelRow]:
         if not dot:
             continue
         segment, analyst, note = (str(row.text(column)) for column in ("segment", "analyst", "note"))
-        read = LabelRow(
-            place, str(dot), label, segment, _degrees(row, "lon"), _degrees(row, "lat"), analyst, note
-        )
+        lon, lat, prefilled = _degrees(row, "lon"), _degrees(row, "lat"), bool(row.text("labelled_by"))
+        read = LabelRow(place, str(dot), label, segment, lon, lat, analyst, note, prefilled)
         rows.append(read)
         if label and (earlier := first.setdefault(dot, read)).label != label:
             fault = f"dot '{dot}' is repeated: '{label}' here, but '{earlier.label}' in {earlier.place}"

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from cropdots.catalog.imagery.settings import ImagerySettings
 from cropdots.catalog.legend import Legend, check_categories
@@ -76,12 +76,17 @@ class StorageSettings(Section):
     endpoint: str | None = None
 
 
+def _listed(codes: object) -> object:
+    """A single code needs no brackets."""
+    return [codes] if type(codes) in (int, str) else codes
+
+
 class SeasonSettings(Section):
     name: Annotated[str, Field(min_length=1)]
     simulated: bool = False
     imagery: ImagerySettings
     segments: SegmentSettings
-    categories: dict[str, list[int | str]]
+    categories: dict[str, Annotated[list[int | str], BeforeValidator(_listed)]]
     truth: TruthSettings | None = None
     sampling: SamplingSettings = SamplingSettings()
     labels: LabelSettings = LabelSettings()

@@ -53,6 +53,9 @@ def import_labels(store: Store, work: Work, path: Path, analyst: str, role: Role
     """Store all of a file's labels or none, then draw the waves that are due."""
     rules, tally = store.rules, Counter[str]()
     rows = read_labels(path, rules.legend.choices)
+    if role == "check" and any(row.prefilled for row in rows):
+        fault = "its labels were filled in when it was written, so they are no second look"
+        raise InputError(problem(path, "", fault, "Label a file from `cropdots dots --check N`"))
     segments = {record.sample: record for record in store.records()}
     touched = set()
     with store.transaction():
@@ -67,17 +70,21 @@ def import_labels(store: Store, work: Work, path: Path, analyst: str, role: Role
                 continue
             segment, _, dot = (current or found)[-1]
             answer = Answer(row.label, role, row.analyst or analyst, path.name, row.note)
-            effects = _store(store, rules, segment, dot, answer)
+            effects = _store(store, rules, segment, dot, answer, prefilled=row.prefilled)
             tally.update(effects + ["earlier"] * ("stored" in effects and not current))
     waiting = sum(next_wave(store, work, segments[sample], rules) for sample in touched)
     return Imported(**tally, waiting=waiting)
 
 
-def _store(store: Store, rules: Rules, segment: str, dot: Dot, answer: Answer) -> list[str]:
+def _store(
+    store: Store, rules: Rules, segment: str, dot: Dot, answer: Answer, *, prefilled: bool
+) -> list[str]:
     """Store an answer unless it says nothing new. Returns the counts of ``Imported`` that it adds to."""
     assert answer.label is not None
     before = verdict(store, rules.legend, dot.id)
-    old = before.latest(answer.role)
+    old, exported = before.latest(answer.role), before.counting(rules) if prefilled else None
+    if exported and exported.label == answer.label and not answer.note:
+        return ["unchanged"]
     if old and (old.label, old.analyst) == (answer.label, answer.analyst) and answer.note in ("", old.note):
         return ["unchanged"]
     if old and old.source == PAGE and ever_said(store, dot.id, answer.label, answer.source):

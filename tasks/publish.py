@@ -28,7 +28,7 @@ from cropdots.tasks.rows import (
     segment_rows,
 )
 
-LIBRARIES = ("cropdots", "numpy", "scipy", "scikit-learn", "scikit-image", "rasterio", "xarray", "zarr")
+LIBRARIES = ("cropdots", "numpy", "scipy", "scikit-learn", "rasterio", "xarray", "zarr")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cropdots.methods.arrays import Arrays, Ints
+from cropdots.methods.arrays import Arrays, Floats, Ints
 from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
 from cropdots.methods.sampling.strata import Strata, described
 from cropdots.methods.sampling.stratified import Tally, noted, stratified
@@ -75,6 +75,11 @@ class Proportional(Method):
         strata = Strata.recorded(sample.waves[0])
         found = self.from_tally(Tally.under(strata, sample, options.categories), options)
         return noted(found, *strata.merging_notes("the smallest were lumped"), *stopping_notes(options))
+
+    def probabilities(self, sample: Sample) -> Floats:
+        strata = Strata.recorded(sample.waves[0])
+        fractions: Floats = strata.drawn(sample.pixels) / strata.sizes
+        return fractions[strata.of(sample.pixels)]
 
     def from_tally(self, tally: Tally, options: Options) -> Estimate:
         return stratified(tally)

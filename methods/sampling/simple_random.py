@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cropdots.methods.arrays import Arrays, Ints
+from cropdots.methods.arrays import Arrays, Floats, Ints
 from cropdots.methods.sampling.base import Estimate, Method, Options, Sample, Wave
 from cropdots.methods.sampling.strata import compact, pick_free
 from cropdots.methods.sampling.stratified import Tally, noted, stratified
@@ -36,3 +36,6 @@ class SimpleRandom(Method):
     def estimate(self, prepared: Arrays, sample: Sample, options: Options) -> Estimate:
         found = plain_shares(sample.labels, len(prepared["clusters"]), options.categories)
         return noted(found, *stopping_notes(options))
+
+    def probabilities(self, sample: Sample) -> Floats:
+        return np.full(len(sample.labels), sample.waves[-1].probabilities[0])

@@ -94,7 +94,8 @@ def test_every_format_comes_back(farm, cli, suffix):
     farm.label_everything(cli)
     file = farm.folder / f"all.{suffix}"
     assert cli("dots", farm.season, "--to", file, "--all").code == 0
-    assert "Stored 60 labels" in cli("label", farm.season, file, "--check").out
+    assert "60 were known already" in cli("label", farm.season, file, "--analyst", "another").out
+    assert "no second look" in cli("label", farm.season, file, "--check").err
 
 
 @pytest.mark.parametrize("method", ["balanced", "proportional", "random"])

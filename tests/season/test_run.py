@@ -320,3 +320,10 @@ def test_evaluate_leaves_out_a_segment_without_imagery(tmp_path, cli):
     answer = cli("evaluate", farm.season, "--repeats", 3, "--json")
     assert answer.code == 1 and "far is left out" in answer.err
     assert {row["segment"] for row in answer.json["results"]} == {"a"}
+
+
+def test_a_single_code_needs_no_brackets_and_pasted_spaces_do_no_harm(tmp_path, run):
+    farm = Farm(tmp_path, ids=("a",), categories="corn\u00a0= 1")
+    run(farm.season)
+    row = read_rows(farm.out / "results" / "segments.csv")[0]
+    assert float(row["true_proportion"]) == pytest.approx((farm.truth == 1).mean())
