@@ -1,5 +1,6 @@
 """The command line. Exit 0: done or waiting for labels. 1: something failed. 2: bad input."""
 
+import gc
 import io
 import os
 import sys
@@ -46,6 +47,13 @@ def _app() -> App:
     for order, (name, (target, summary)) in enumerate(COMMANDS.items()):
         app.command(f"cropdots.app.commands.{target}", name=name, help=summary, sort_key=order)
     return app
+
+
+def script() -> int:
+    """The installed command."""
+    code = main()
+    gc.freeze()  # or the interpreter spends up to a second on garbage as it exits
+    return code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -15,9 +15,13 @@ from benchmarks.tiled_season import add_date, build
 PARTS = ("sweep", "kmeans", "pool", "again", "one-worker", "thousand")
 
 
+def _stolen() -> float:
+    return getattr(psutil.cpu_times(), "steal", 0.0)
+
+
 def measure(*command: object) -> tuple[float, float]:
     """Seconds, and the peak memory in MB of all the command's processes, shared pages counted once."""
-    start, peak = time.perf_counter(), 0
+    start, peak, stolen = time.perf_counter(), 0, _stolen()
     process = psutil.Popen([str(part) for part in command], stdout=subprocess.DEVNULL)
     while True:
         with suppress(psutil.TimeoutExpired):
@@ -27,7 +31,10 @@ def measure(*command: object) -> tuple[float, float]:
             peak = max(peak, sum(one.memory_full_info().pss for one in (process, *process.children(True))))
     if code:
         raise SystemExit(f"{command} ended with {code}")
-    return time.perf_counter() - start, peak / 1e6
+    seconds = time.perf_counter() - start
+    if (share := (_stolen() - stolen) / seconds / psutil.cpu_count()) > 0.05:
+        print(f"(the host gave {share:.0%} of this machine's time to others: the next figure is too slow)")
+    return seconds, peak / 1e6
 
 
 def run(season: Path, out: Path, workers: int = 2) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from cropdots.catalog.frame import Frame, read_frame
 from cropdots.catalog.notices import notice
 from cropdots.catalog.records import SegmentRecord
-from cropdots.catalog.results import refuse_foreign_results, sole_writer
+from cropdots.catalog.results import refuse_foreign_results, showing, sole_writer
 from cropdots.catalog.season import MAX_SEED, Season
 from cropdots.catalog.store import Store, open_store
 from cropdots.catalog.truth import open_truth
@@ -24,8 +24,8 @@ from cropdots.tasks.jobs import CLUSTER, INGEST, Job, work_here
 from cropdots.tasks.options import rules_for
 from cropdots.tasks.publish import Run, publish
 
-FEW_ESTIMATES = 30
-"""Up to this many estimates from new labels take less time than starting Prefect would."""
+FEW_SEGMENTS, FEW_PIXELS = 30, 700_000
+"""This much work takes one process about as long as two workers take with their start and Prefect's."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,7 @@ def run_season(
         jobs = agenda(store, context, inputs, redo)
         store.set_meta("seeds", [season.sampling.seed, seed])
         watcher.begin(len(jobs))
-        heavy = len(jobs) > FEW_ESTIMATES or any(INGEST.is_due(job) or CLUSTER.is_due(job) for job in jobs)
-        if heavy and (machinery.workers != 0 or machinery.scheduler):
+        if _needs_flow(out, jobs, machinery):
             run = _in_flow(context, jobs, machinery, lambda: _finish(store, context, inputs.frame), watcher)
         else:
             for job in jobs:
@@ -127,6 +126,16 @@ def _holding(out: Path, watcher: Watcher) -> Iterator[Store]:
     waiting = f"Another run is at work in {out}. Waiting for it to end."
     with sole_writer(out, lambda: watcher.warn(waiting)), open_store(out, create=True) as store:
         yield store
+
+
+def _needs_flow(out: Path, jobs: list[Job], machinery: Machinery) -> bool:
+    """A small update is done on the spot, unless a cluster is named or a server would show it to somebody."""
+    if not jobs or (machinery.workers == 0 and not machinery.scheduler):
+        return False
+    heavy = [job.record.layout for job in jobs if INGEST.is_due(job) or CLUSTER.is_due(job)]
+    if len(jobs) > FEW_SEGMENTS or sum(layout.pixels for layout in heavy if layout) > FEW_PIXELS:
+        return True
+    return bool(heavy and (showing(out) is None or machinery.scheduler or server.configured_server()))
 
 
 def _in_flow(

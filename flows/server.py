@@ -2,8 +2,10 @@
 
 import logging
 import os
+import re
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -19,6 +21,22 @@ PATIENCE = 60
 OWN_PATIENCE = 300
 
 
+def configured_server() -> str | None:
+    """The user's API address. Prefect takes a second to import, so it is asked only if it could know one."""
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    files = (home / "profiles.toml", Path("prefect.toml"), Path("pyproject.toml"), Path(".env"))
+    hinted = any(
+        path.is_file() and re.search(rb"(?i)api[._]url|api]|\bapi *=", path.read_bytes()) for path in files
+    )
+    if not (
+        hinted or "prefect" in sys.modules or {"PREFECT_API_URL", "PREFECT_PROFILES_PATH"} & os.environ.keys()
+    ):
+        return None
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url
+
+
 @contextmanager
 def prefect_server(*, verbose: bool, home: Path | None = None, port: int = 0) -> Iterator[str]:
     """Point Prefect at the configured server, or else at one that lives as long as this block.
@@ -26,12 +44,12 @@ def prefect_server(*, verbose: bool, home: Path | None = None, port: int = 0) ->
     With a ``home``, our own is a full server with its UI and schedules, and keeps its history there.
     Yields the API's address; the server may still be starting, so see ``wait_until_ready``.
     """
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
-
     with ExitStack() as stack:
-        address = get_current_settings().api.url
+        address = configured_server()
         if not address:
             address, process = stack.enter_context(_own_server(home, port, verbose))
+            from prefect.settings import PREFECT_API_URL, temporary_settings  # while the server starts
+
             stack.enter_context(temporary_settings({PREFECT_API_URL: address}))
             stack.callback(_drain)
             _OWN[address] = process

@@ -9,7 +9,14 @@ from multiprocessing.connection import wait
 
 from cropdots.flows.children import end_own_group
 
-PRELOAD = ("cropdots.tasks.jobs", "cropdots.methods.clustering.classy", "rioxarray", "zarr", "distributed")
+PRELOAD = (
+    "cropdots.tasks.jobs",
+    "cropdots.methods.clustering.classy",
+    "cropdots.methods.spread.space",
+    "rioxarray",
+    "zarr",
+    "distributed",
+)
 
 
 async def _work(address: str) -> None:

@@ -22,7 +22,7 @@ def test_a_run_killed_at_any_moment(farm, run, moment):
     labels = query(farm.out, "SELECT * FROM labels")
     shutil.rmtree(farm.out / "cubes")
     with started("cropdots", "run", farm.season, "--workers", 2 if LONG else 0) as process:
-        sign, longest = (".run-2", 0.15) if moment % 2 else ("cubes", 1.5)
+        sign, longest = (".run-2", 0.15) if moment % 2 else ("cubes", 5 if LONG else 1.5)
         eventually(lambda: (farm.out / sign).exists(), pause=0.002)
         time.sleep(random.Random(moment).uniform(0, longest))
         process.kill()
@@ -40,7 +40,7 @@ def test_two_runs_at_once(farm):
     with started(*arguments) as one, started(*arguments) as other:
         assert (one.wait(), other.wait()) == (0, 0)
     assert farm.is_undisturbed() and whole_run(farm.out) == 1
-    assert query(farm.out, "SELECT count(*) FROM labels") == [(160,)]
+    assert query(farm.out, "SELECT count(*) FROM labels") == [(20 * len(farm.ids),)]
 
 
 def test_labels_that_arrive_during_a_run(tmp_path, run, cli, monkeypatch):

@@ -120,7 +120,9 @@ def test_a_cluster_with_s3_while_s3_and_prefect_are_away_for_a_while(farm, prefe
         with started(*arguments, env=KEYS, log=tmp_path / "log") as process:
             assert "Nothing has changed" in process.finish()[1]
     assert farm.is_undisturbed() and not list(tmp_path.glob("farm/**/*.zarr"))
-    assert any(one["name"] == "farm: 8 segments" for one in find(f"{prefect.url}/api", "flow_runs"))
+    assert any(
+        one["name"] == f"farm: {len(farm.ids)} segments" for one in find(f"{prefect.url}/api", "flow_runs")
+    )
 
 
 def test_an_object_store_that_stays_away_stops_the_run(tmp_path, monkeypatch):
@@ -172,3 +174,19 @@ def test_the_compose_file_s_commands_as_plain_processes(farm, prefect, tmp_path)
             eventually(lambda: state() in ("COMPLETED", "FAILED", "CRASHED"), 300, 1)
             assert state() == "COMPLETED", (tmp_path / "log").read_text()
     assert farm.is_undisturbed()
+
+
+def test_the_server_of_a_user_s_profile_gets_even_a_small_update_and_the_profile_stays(
+    tmp_path, run, prefect
+):
+    farm = Farm(tmp_path, ids=("profiled",))
+    run(farm.season)
+    (profile := tmp_path / "home" / "profiles.toml").parent.mkdir()
+    profile.write_text(text := f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{prefect.url}/api"\n')
+    farm.add_date("2024-08-01")
+    with started("cropdots", "run", farm.season, env={"PREFECT_HOME": str(profile.parent)}) as process:
+        assert process.finish()[0] == 0
+    assert eventually(
+        lambda: "ingest: profiled" in {one["name"] for one in find(f"{prefect.url}/api", "task_runs")}
+    )
+    assert profile.read_text() == text
