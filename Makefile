@@ -1,30 +1,38 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles what it imports, which is far less than all that is installed.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e
 LAYERS := app flows tasks catalog methods
 
 .PHONY: demo test faults lint types
 
-demo: .venv/installed
+demo: .venv/product
 	$(BIN)/cropdots demo demo
 
 test: lint types
 	$(BIN)/pytest -n 2 --dist loadfile
 
-faults: .venv/installed
+faults: .venv/test-tools
 	CROPDOTS_LONG_TESTS=1 $(BIN)/pytest tests/operation
 
-lint: .venv/installed
+lint: .venv/test-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 
 # mypy does not follow the mapping of the five folders into one package, so it reads them through links.
-types: .venv/installed
+types: .venv/test-tools
 	mkdir -p .links/cropdots
 	for layer in $(LAYERS); do ln -sfn ../../$$layer .links/cropdots/$$layer; done
 	MYPYPATH=.links $(BIN)/mypy -p cropdots
 
-.venv/installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[test]'
+.venv/product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
 	touch $@
+
+.venv/test-tools: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[test]'
+	touch $@ .venv/product
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv

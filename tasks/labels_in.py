@@ -54,8 +54,8 @@ def import_labels(store: Store, work: Work, path: Path, analyst: str, role: Role
     rules, tally = store.rules, Counter[str]()
     rows = read_labels(path, rules.legend.choices)
     if role == "check" and any(row.prefilled for row in rows):
-        fault = "its labels were filled in when it was written, so they are no second look"
-        raise InputError(problem(path, "", fault, "Label a file from `cropdots dots --check N`"))
+        copied = "its labels were filled in when it was written, so they are no second look"
+        raise InputError(problem(path, "", copied, "Label a file from `cropdots dots --check N`"))
     segments = {record.sample: record for record in store.records()}
     touched = set()
     with store.transaction():
