@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Python compiles what it imports, which is far less than all that is installed.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e
 LAYERS := app flows tasks catalog methods
+# Quicker than pip's own compiling: on every core, and without the libraries' tests.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib $(LAYERS) || true
 
 .PHONY: demo test faults lint types
 
@@ -28,10 +29,12 @@ types: .venv/test-tools
 
 .venv/product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
+	$(COMPILE)
 	touch $@
 
 .venv/test-tools: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[test]'
+	$(COMPILE)
 	touch $@ .venv/product
 
 $(BIN)/python:
