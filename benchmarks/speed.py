@@ -1,17 +1,20 @@
-"""Whole runs, timed side by side with their baselines. All of it takes about half an hour on two cores."""
+"""Whole runs, timed side by side with their baselines. All of it takes about a quarter of an hour on two cores."""
 
 import argparse
+import math
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import psutil
 
 from benchmarks.tiled_season import add_date, build
 
+PATIENCE = 15
+"""The sweep is stopped once it has taken this many times as long as our run."""
 PARTS = ("sweep", "kmeans", "pool", "again", "one-worker", "thousand")
 
 
@@ -19,13 +22,17 @@ def _stolen() -> float:
     return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
-def measure(*command: object) -> tuple[float, float]:
+def measure(*command: object, limit: float = math.inf) -> tuple[float, float]:
     """Seconds, and the peak memory in MB of all the command's processes, shared pages counted once."""
     start, peak, stolen = time.perf_counter(), 0, _stolen()
     process = psutil.Popen([str(part) for part in command], stdout=subprocess.DEVNULL)
     while True:
         with suppress(psutil.TimeoutExpired):
             code = process.wait(1)
+            break
+        if time.perf_counter() - start > limit:
+            process.kill()
+            code = 0
             break
         with suppress(psutil.Error):
             peak = max(peak, sum(one.memory_full_info().pss for one in (process, *process.children(True))))
@@ -47,8 +54,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS)
+    parser.add_argument("--keep", type=Path, help="a new folder to work in, whose seasons are then kept")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
+    with nullcontext(options.keep) if options.keep else tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "hundred")
         season = build(options.data, folder, 100)
         cold, memory = run(season, folder / "out")
@@ -57,14 +65,11 @@ def main() -> None:
         def report(name: str, seconds: float, ratio: str) -> None:
             print(f"{name}: {seconds:.1f} s; {ratio}", flush=True)
 
-        for name, target in (
-            ("sweep", " (target: 10 or more)"),
-            ("kmeans", ""),
-            ("pool", " (target: 0.77 or more)"),
-        ):
+        baseline = (sys.executable, "-m", "benchmarks.speed_baselines")
+        for name, target in (("pool", " (target: 1.3 or less)"), ("kmeans", "")):
             if name in options.only:
-                took, _ = measure(sys.executable, "-m", "benchmarks.speed_baselines", name, season)
-                report(f"baseline {name}", took, f"{took / cold:.2f} times ours{target}")
+                took, _ = measure(*baseline, name, season)
+                report(f"baseline {name}", took, f"ours takes {cold / took:.2f} times as long{target}")
         if "one-worker" in options.only:
             took, _ = run(season, folder / "one", 1)
             report("one worker", took, f"two are {took / cold:.2f} times faster (target: 1.6 or more)")
@@ -74,8 +79,12 @@ def main() -> None:
             add_date(options.data, folder, 10)
             took, _ = run(season, folder / "out")
             report("a new date on a tenth", took, f"{took / cold:.0%} of the first (target: 30% or less)")
+        if "sweep" in options.only:
+            took, _ = measure(*baseline, "sweep", season, limit=PATIENCE * cold)
+            end = "stopped unfinished, so ours is more than" if took > PATIENCE * cold else "ours is"
+            report("baseline sweep", took, f"{end} {took / cold:.1f} times faster (target: 10 or more)")
         if "thousand" in options.only:
-            out = Path(scratch, "out")
+            out = Path(scratch, "thousand", "out", "tiled")
             took, most = run(build(options.data, Path(scratch, "thousand"), 1000), out)
             ratios = (
                 f"{took / cold:.1f} times the time (11 or less), {most / memory:.2f} the memory (1.5 or less)"

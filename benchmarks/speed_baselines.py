@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -72,4 +73,5 @@ if __name__ == "__main__":
     if which == "pool":
         bare_pool(file, file.parent / "pool")
     else:
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # more threads only slow it down
         plain_script(file.parent, sweep=which == "sweep")
