@@ -1,4 +1,4 @@
-"""Whole runs, timed side by side with their baselines. All of it takes about a quarter of an hour on two cores."""
+"""Whole runs, timed side by side with their baselines. It takes about a quarter of an hour."""
 
 import argparse
 import math
@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.tiled_season import add_date, build
 
-PATIENCE = 15
+PATIENCE = 11
 """The sweep is stopped once it has taken this many times as long as our run."""
 PARTS = ("sweep", "kmeans", "pool", "again", "one-worker", "thousand")
 
@@ -73,16 +73,16 @@ def main() -> None:
         if "one-worker" in options.only:
             took, _ = run(season, folder / "one", 1)
             report("one worker", took, f"two are {took / cold:.2f} times faster (target: 1.6 or more)")
+        if "sweep" in options.only:
+            took, _ = measure(*baseline, "sweep", season, limit=PATIENCE * cold)
+            end = "stopped unfinished, so ours is more than" if took > PATIENCE * cold else "ours is"
+            report("baseline sweep", took, f"{end} {took / cold:.1f} times faster (target: 10 or more)")
         if "again" in options.only:
             took, _ = run(season, folder / "out")
             report("nothing new", took, f"{took / cold:.0%} of the first (target: 15% or less)")
             add_date(options.data, folder, 10)
             took, _ = run(season, folder / "out")
             report("a new date on a tenth", took, f"{took / cold:.0%} of the first (target: 30% or less)")
-        if "sweep" in options.only:
-            took, _ = measure(*baseline, "sweep", season, limit=PATIENCE * cold)
-            end = "stopped unfinished, so ours is more than" if took > PATIENCE * cold else "ours is"
-            report("baseline sweep", took, f"{end} {took / cold:.1f} times faster (target: 10 or more)")
         if "thousand" in options.only:
             out = Path(scratch, "thousand", "out", "tiled")
             took, most = run(build(options.data, Path(scratch, "thousand"), 1000), out)
