@@ -11,7 +11,7 @@ demo: .venv/product
 	$(BIN)/cropdots demo demo
 
 test: lint types
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 2 --dist loadfile
 
 faults: .venv/test-tools
 	CROPDOTS_LONG_TESTS=1 $(BIN)/pytest tests/operation
