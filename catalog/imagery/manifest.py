@@ -10,6 +10,7 @@ from cropdots.catalog.imagery.masks import MASKS
 from cropdots.catalog.imagery.product import DamageError, Findings, Layer, Source, local_source
 from cropdots.catalog.imagery.rasters import Header, UnplacedError, read_header
 from cropdots.catalog.imagery.remote import is_link, link_source, public
+from cropdots.catalog.notices import some
 from cropdots.catalog.sensors import OPTICAL, common_name
 from cropdots.catalog.tables import Row, read_table
 from cropdots.methods.errors import InputError, problem
@@ -98,11 +99,8 @@ def _locate(manifest: Path, written: str) -> Path:
 
 
 def _describe(manifest: Path, entries: list[_Entry]) -> str:
-    def few(items: list[str]) -> str:
-        unique = list(dict.fromkeys(items))
-        return ", ".join(unique[:8]) + (f" and {len(unique) - 8} more" if len(unique) > 8 else "")
-
-    dates, bands = few([str(one.date) for one in entries]), few([one.band for one in entries])
+    dates = some(list(dict.fromkeys(one.date for one in entries)))
+    bands = some(list(dict.fromkeys(one.band for one in entries)))
     return f"{dates}, {bands} (row {entries[0].line} of {manifest.name})"
 
 
