@@ -152,8 +152,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CycloptsError:
         return 2
     except InputError as error:
-        for one in error.problems:
-            warn(f"error: {one}")
+        for fault in error.problems:
+            warn(f"error: {fault}")
         return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

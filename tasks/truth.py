@@ -60,11 +60,6 @@ def segment_truth(truth: Truth, grid: Grid, legend: Legend, inside: Bools) -> Se
     return SegmentTruth(categories, tuple((counts / counts.sum()).tolist()) if counts.any() else None)
 
 
-def truth_on_grid(truth: Truth, grid: Grid, legend: Legend) -> Ints:
-    """Each pixel's category, or UNKNOWN."""
-    return segment_truth(truth, grid, legend, np.zeros(grid.shape, bool)).categories
-
-
 def _numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """The distinct values, and each value's place among them. Small codes need no sorting."""
     if values.dtype not in (np.uint8, np.uint16):

@@ -28,7 +28,7 @@ def _segment(store: Store, record: SegmentRecord, frozen: FrozenSettings) -> Row
     legend = frozen.legend
     found = verdicts(store, legend, record.id, record.sample)
     own = [found[dot.id] for dot in dots_of(store, record.sample)]
-    codes = tuple(code_of(one.counting(frozen), legend) for one in own)
+    codes = tuple(code_of(verdict.counting(frozen), legend) for verdict in own)
     result, status, reason = record.result, "waiting", ""
     if record.error:
         status, reason = "failed", record.error
@@ -46,6 +46,6 @@ def _segment(store: Store, record: SegmentRecord, frozen: FrozenSettings) -> Row
         "labelled": sum(code >= 0 for code in codes),
         "unknown": codes.count(UNKNOWN),
         "open": codes.count(OPEN),
-        "disputed": sum(one.disputed for one in own),
+        "disputed": sum(verdict.disputed for verdict in own),
         "reason": reason,
     }

@@ -113,9 +113,9 @@ def _purities(evaluation: Evaluation, crops: list[int]) -> str:
     figure, panels = _panels(len(clusterings), len(crops), sharex=True, sharey=True)
     middles = (edges[1:] + edges[:-1]) / 2
     for clustering, row in zip(clusterings, panels, strict=True):
-        segments = [one.truth for one in evaluation.clustered if one.clustering == clustering]
+        segments = [trial.truth for trial in evaluation.clustered if trial.clustering == clustering]
         prior = fit_prior(segments)
-        areas = np.concatenate([one / one.sum() for one in segments]) / len(segments)
+        areas = np.concatenate([counts / counts.sum() for counts in segments]) / len(segments)
         weights = areas.sum(axis=1)
         for crop, axes in zip(crops, row, strict=True):
             purity = areas[:, crop] / weights
@@ -130,7 +130,7 @@ def _purities(evaluation: Evaluation, crops: list[int]) -> str:
 
 
 def _plots(evaluation: Evaluation, results: list[Row]) -> Iterator[Plot]:
-    area = sum(one.truth.sum(axis=0) for one in evaluation.clustered)
+    area = sum(trial.truth.sum(axis=0) for trial in evaluation.clustered)
     crops = sorted(np.argsort(-np.asarray(area)[:-1], kind="stable")[:PLOTTED_CROPS].tolist())
     cut = (
         f" The {PLOTTED_CROPS} largest crops are shown."
@@ -177,11 +177,11 @@ def render(evaluation: Evaluation, results: list[Row], *, name: str, simulated: 
         plots = list(_plots(evaluation, results)) if results else []
     colours = [*_palette(len(evaluation.categories) - 1), OTHER_LAND]
     maps = {
-        one.segment: {
-            "truth": _map(one.truth, colours),
-            **{key: _map(values, _palette(int(values.max()) + 1)) for key, values in one.clusters.items()},
+        drawn.segment: {
+            "truth": _map(drawn.truth, colours),
+            **{key: _map(values, _palette(int(values.max()) + 1)) for key, values in drawn.clusters.items()},
         }
-        for one in evaluation.maps
+        for drawn in evaluation.maps
     }
     pages = Environment(
         loader=PackageLoader("cropdots.app.studies"), autoescape=True, undefined=StrictUndefined
@@ -193,6 +193,6 @@ def render(evaluation: Evaluation, results: list[Row], *, name: str, simulated: 
         plots=plots,
         tables=tables(evaluation, results),
         maps=maps,
-        segments=len({one.segment for one in evaluation.clustered}),
+        segments=len({trial.segment for trial in evaluation.clustered}),
         legend=[*zip(evaluation.categories, colours, strict=True), ("no truth, or never seen", NO_DATA)],
     )

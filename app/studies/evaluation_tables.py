@@ -91,15 +91,15 @@ def as_json(evaluation: Evaluation) -> dict[str, list[Row]]:
 def clustering_rows(evaluation: Evaluation) -> list[Row]:
     return [
         {
-            "segment": one.segment,
+            "segment": trial.segment,
             "category": category,
-            "clustering": one.clustering,
-            "clusters": one.clusters,
+            "clustering": trial.clustering,
+            "clusters": trial.clusters,
             "r": r,
             "pcc": pcc,
         }
-        for one in evaluation.clustered
-        for category, r, pcc in zip(evaluation.categories, one.r, one.pcc, strict=True)
+        for trial in evaluation.clustered
+        for category, r, pcc in zip(evaluation.categories, trial.r, trial.pcc, strict=True)
     ]
 
 
@@ -277,7 +277,7 @@ def tables(evaluation: Evaluation, results: list[Row]) -> list[Table]:
 def remarks(evaluation: Evaluation) -> list[str]:
     """What a reader of the tables must know."""
     plan = evaluation.experiment
-    segments = len({one.segment for one in evaluation.clustered})
+    segments = len({trial.segment for trial in evaluation.clustered})
     where = {0: "", 1: " in one segment"}.get(
         segments, f" in each of {segments} segments, whose scores are averaged"
     )

@@ -163,10 +163,10 @@ def _format_of(connection: sqlite3.Connection, path: Path) -> int:
 
 def _migrate(store: Store, path: Path) -> None:
     """Apply the files of ``schema/`` that the store lacks, all or none. A new store goes the same way."""
-    scripts = sorted(resources.files(__package__).joinpath("schema").iterdir(), key=lambda one: one.name)
+    scripts = sorted(resources.files(__package__).joinpath("schema").iterdir(), key=lambda file: file.name)
     with store.transaction():
         found = _format_of(store.db, path)  # another process may have come first
-        for script in (one for one in scripts if int(one.name.partition("-")[0]) > found):
+        for script in (file for file in scripts if int(file.name.partition("-")[0]) > found):
             statement = ""
             for line in script.read_text(encoding="utf-8").splitlines(keepends=True):
                 statement += line

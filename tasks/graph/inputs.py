@@ -102,12 +102,16 @@ def gather_inputs(season: Season, out: Path | None = None) -> Inputs:
     truth = attempt(lambda: open_truth(season, surveyed)) if season.truth else None
     guides = [attempt(partial(open_guide, path, segments)) for path in season.guide.maps if segments]
     frame_file = season.segments.frame
-    frame = attempt(lambda: read_frame(frame_file, {one.state for one in segments})) if frame_file else None
+    frame = (
+        attempt(lambda: read_frame(frame_file, {segment.state for segment in segments}))
+        if frame_file
+        else None
+    )
     attempt(lambda: options_for(season))
     if frame and segments:
-        problems += check_frame(frame, [(one.state, one.stratum) for one in segments])
+        problems += check_frame(frame, [(segment.state, segment.stratum) for segment in segments])
     products: dict[str, Products] = {
-        one.id: inventory.for_segment(one) if inventory else {} for one in segments
+        segment.id: inventory.for_segment(segment) if inventory else {} for segment in segments
     }
     if inventory:
         problems += inventory.problems

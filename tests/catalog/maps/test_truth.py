@@ -23,13 +23,17 @@ from cropdots.methods.errors import InputError
 from cropdots.methods.majority import majority
 from cropdots.methods.sampling.base import UNKNOWN
 from cropdots.tasks import truth as task
-from cropdots.tasks.truth import segment_truth, truth_on_grid
+from cropdots.tasks.truth import segment_truth
 from tests.support.imagery import raster
 from tests.support.inputs import LEFT, TOP, UTM, box, grid, season, write_raster, write_vector
 
 CORN, SOY, OTHER = range(3)
 RASTER, FIELDS = 'path = "t.tif"\n', 'path = "t.gpkg"\nfield = "crop"\n'
 CDL_PALETTE = {1: (255, 211, 0), 5: (38, 112, 0), 24: (165, 112, 0)}
+
+
+def truth_on_grid(truth, target, legend):
+    return segment_truth(truth, target, legend, np.zeros(target.shape, bool)).categories
 
 
 def on(folder, target, truth=RASTER, **settings):
