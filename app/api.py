@@ -72,7 +72,7 @@ def status(season: File, *, out: File | None = None) -> dict[str, Any]:
     folder = loaded.out_folder(_path(out))
     head = {"name": loaded.name, "simulated": loaded.simulated}
     try:
-        with open_store(folder) as store:
+        with open_store(folder, write=False) as store:
             return head | season_status(store, folder)
     except NoRunError:
         return head | {"run": None, "segments": [], "runs": []}

@@ -26,7 +26,12 @@ def dots(
     say(f"Wrote {count} dots to {to}." if count or all else f"No dot awaits a label; {to} lists none.")
     if count and not all:
         flags = ["--check"] if check else []
-        say(f"Fill in the label column, then: {command('label', season, out, str(to), *flags)}")
+        step = (
+            "Type each waypoint's crop as its comment"
+            if to.suffix.lower() == ".gpx"
+            else "Fill in the label column"
+        )
+        say(f"{step}, then: {command('label', season, out, str(to), *flags)}")
 
 
 def label(

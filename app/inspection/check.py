@@ -43,7 +43,7 @@ def check_season(path: Path, out: Path | None, *, pixels: bool = True) -> Findin
     if segments:
         folder = season.out_folder(out)
         try:
-            with open_store(folder) as store:
+            with open_store(folder, write=False) as store:
                 crop_year(store, folder, inputs)
         except NoRunError:
             pass

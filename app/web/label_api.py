@@ -108,7 +108,7 @@ class LabelApi:
             "legend": legend_key(legend),
             "categories": legend.names,
             "colours": category_colours(len(legend.names)),
-            "rule": (season.truth and season.truth.rule) or ("centre" if frozen.budget else "majority"),
+            "rule": season.rule,
             "instructions": labels.instructions is not None,
             "basemap": labels.basemap and {"address": labels.basemap, "credit": labels.basemap_credit},
         }

@@ -41,9 +41,7 @@ def open_truth(season: Season, segments: Sequence[Segment] | None = None) -> Tru
     """Check the truth map against the season and its ``segments``, which are read if not given."""
     if season.truth is None:
         raise InputError(problem(season.file, "", "there is no truth map", "Add [truth] with its path"))
-    truth = truth_from(season.truth, listed_codes(season.categories))
-    if season.truth.rule is None and season.pooled:
-        truth = replace(truth, rule="centre")
+    truth = replace(truth_from(season.truth, listed_codes(season.categories)), rule=season.rule)
     if segments is None:
         segments = []
         with suppress(InputError):  # the segments' own faults are reported where they are read

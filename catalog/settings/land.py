@@ -27,11 +27,19 @@ def _either_spelling(rule: object) -> object:
     return "centre" if rule == "center" else rule
 
 
-class TruthSettings(TomlModel):
-    path: LocalPath
+class TruthTable(TomlModel):
+    """Where analysts label, the table may hold just the ``rule``."""
+
+    path: LocalPath | None = None
     field: str | None = None
     layer: str | None = None
     crs: str | None = None
     outside: Literal["other", "unknown"] = "other"
     nodata: Whole | None = None
     rule: Annotated[TruthRule | None, BeforeValidator(_either_spelling)] = None
+
+
+class TruthSettings(TruthTable):
+    """The table where it names a map."""
+
+    path: LocalPath

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from cropdots.catalog.settings.categories import Legend, check_categories
 from cropdots.catalog.settings.imagery import ImagerySettings
 from cropdots.catalog.settings.labels import LabelSettings
-from cropdots.catalog.settings.land import SegmentSettings, TruthSettings
+from cropdots.catalog.settings.land import SegmentSettings, TruthRule, TruthSettings, TruthTable
 from cropdots.catalog.settings.report import ReportSettings
 from cropdots.catalog.settings.sampling import (
     POOLED_KEYS,
@@ -34,7 +34,7 @@ class SeasonSettings(TomlModel):
     imagery: ImagerySettings
     segments: SegmentSettings
     categories: dict[str, Annotated[list[int | str], BeforeValidator(listed)]]
-    truth: TruthSettings | None = None
+    truth: TruthTable | None = None
     sampling: SamplingSettings = SamplingSettings()
     sample: SampleSettings | None = None
     guide: GuideSettings = GuideSettings()
@@ -48,6 +48,13 @@ class Season(SeasonSettings):
     """A season file's settings, with absolute paths, and the place of the file itself."""
 
     file: Path
+    truth: TruthSettings | None = None
+    stated_rule: TruthRule | None = None
+
+    @property
+    def rule(self) -> TruthRule:
+        """What the label of a mixed pixel describes, whether a map or an analyst gives it."""
+        return self.stated_rule or ("centre" if self.pooled else "majority")
 
     @property
     def legend(self) -> Legend:
@@ -91,7 +98,11 @@ def read_season(path: Path) -> tuple[Season | None, list[str]]:
             sampling = sampling.model_copy(update={key: None})
     if sampling.weights is not None and not any(sampling.weights.values()):
         problems.append(problem(path, "[sampling] weights", "all are zero", "Give a category some weight"))
-    season = Season(**dict(settings) | {"sampling": sampling}, file=path)
+    table = settings.truth.model_dump(exclude_unset=True) if settings.truth else {}
+    if settings.truth and "path" not in table and set(table) != {"rule"}:
+        problems.append(problem(path, "[truth] path", "it is missing", "Name the map, or keep only rule"))
+    checked = {"sampling": sampling, "truth": TruthSettings(**table) if "path" in table else None}
+    season = Season(**dict(settings) | checked, file=path, stated_rule=table.get("rule"))
     problems += [problem(path, *clash) for clash in _clashes(season)]
     problems += [problem(path, *fault) for fault in season.report.faults([*names, *season.totals])]
     if faults := check_totals(path, season.totals, season.legend):
@@ -111,4 +122,4 @@ def _clashes(season: Season) -> Iterator[tuple[str, str, str]]:
     if season.guide.points and not season.pooled:
         yield "[guide] points", "they train the model of a budget or a [sample]", "Set [sampling] budget"
     if sample and sample.surveyed and season.truth is None:
-        yield "[sample] surveyed", "the surveyed segments need their truth", "Add a [truth] table"
+        yield "[sample] surveyed", "the surveyed segments need their truth", "Add [truth] with its path"

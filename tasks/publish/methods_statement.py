@@ -142,7 +142,7 @@ def _labels(figures: SeasonFigures, labellers: Labellers) -> Iterator[str]:
     elif method == SURVEYED and season.truth:
         yield f"They are the survey's {simulated}records, in {season.truth.path.name}."
     else:
-        where = "on most" if _by_majority(figures) else "at the centre"
+        where = "on most" if figures.season.rule == "majority" else "at the centre"
         yield f"A label is the crop {where} of a dot's pixel."
         yield f"The figures rest on {counted(labels, 'label')}." if labels else "None counts yet."
         if analysts:
@@ -161,11 +161,6 @@ def _labels(figures: SeasonFigures, labellers: Labellers) -> Iterator[str]:
         yield f"{counted(unknown, 'dot')} could not be labelled."
     if labels:
         yield label_basis(method, figures.total["label_basis"])
-
-
-def _by_majority(figures: SeasonFigures) -> bool:
-    truth = figures.season.truth
-    return truth.rule == "majority" if truth and truth.rule else not figures.season.pooled
 
 
 def _imagery(figures: SeasonFigures) -> Iterator[str]:
@@ -211,7 +206,7 @@ def _left_out(figures: SeasonFigures) -> str:
         "all land outside the listed segments": not figures.frame_rows,
         "any way in which the missing segments differ from the others": total["missing"],
         "any way in which the dots without a label differ from the others": figures.dots_with(UNKNOWN),
-        "crops in strips or fields too small to fill most of a pixel": _by_majority(figures),
+        "crops in strips or fields too small to fill most of a pixel": figures.season.rule == "majority",
         "crops that were sown or lost outside the time that the labels describe": True,
     }
     listed = "; ".join(omission for omission, holds in omissions.items() if holds)

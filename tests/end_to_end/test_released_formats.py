@@ -33,7 +33,9 @@ def test_a_released_output_folder_opens_whole(tmp_path, cli, run, fixture, metho
     with tarfile.open(fixture) as archive:
         archive.extractall(tmp_path, filter="data")
     season, out = tmp_path / "season.toml", tmp_path / "out" / "farm"
+    untouched = (out / "store.sqlite").read_bytes()
     assert [row["status"] for row in cli("status", season, "--json").json["segments"]] == ["done", "waiting"]
+    assert cli("check", season).code == 0 and (out / "store.sqlite").read_bytes() == untouched
     assert [xr.open_zarr(path).nir.shape for path in out.glob("cubes/*.zarr")] == [(2, 24, 30)] * 2
     dots, labels = drawn(out), query(out, "SELECT dot, label, analyst, at FROM labels")
 

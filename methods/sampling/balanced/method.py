@@ -32,7 +32,7 @@ class Balanced(Method):
         pi = (P / N) / m        p = sum y / (N pi)
 
     It is unbiased whatever the imagery shows. The variance comes from a kriging model of the labels. The
-    method is this project's own: docs/balanced.md derives it, and gives its measured errors.
+    method is this project's own: docs/balanced.md derives it.
 
     Examples
     --------

@@ -321,6 +321,14 @@ def test_the_question_follows_the_season_s_rule(farm, truth, rule):
     assert web.get("/_page/season_facts").json()["rule"] == rule
 
 
+def test_the_rule_can_be_chosen_without_a_truth_map_but_nothing_else_can(tmp_path, run):
+    farm = Farm(tmp_path, ids=("a",), truth=False, more='[truth]\nrule = "centre"')
+    assert "20 dots are waiting" in run(farm.season).out
+    assert client(farm).get("/_page/season_facts").json()["rule"] == "centre"
+    farm.configure(truth=False, more='[truth]\nfield = "crop"')
+    assert "[truth] path: it is missing" in run(farm.season, code=2).err
+
+
 def test_a_budget_goes_wave_by_wave_to_the_truth_map_s_figures(tmp_path, run):
     farm = Farm(tmp_path, ids=("a", "b", "c", "d"), budget=40)
     run(farm.season, "--out", tmp_path / "map")
