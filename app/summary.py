@@ -27,7 +27,8 @@ def command(name: str, season: Path, out: Path | None, *rest: str) -> str:
 
 def print_estimates(run: "Run", truth: Truth | None = None) -> None:
     """The state table, rounded as in the report and beside any true shares, and its notes."""
-    from cropdots.catalog.results.figures import land_of
+    from cropdots.catalog.results.figures import land_of, share_of
+    from cropdots.tasks.publish.wording import HELD_BACK
 
     by_state: dict[str, list[Row]] = defaultdict(list)
     for row in run.states:
@@ -48,6 +49,9 @@ def print_estimates(run: "Run", truth: Truth | None = None) -> None:
     say()
     if shown == [total]:
         say(f"The {len(states)} states are in report.html and states.csv.")
+    shares = (share_of(row) for state in shown for row in by_state[state])
+    if any(share and share.held_back for share in shares):
+        say(HELD_BACK)
     _print_state_notes(by_state, method)
 
 

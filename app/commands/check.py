@@ -27,6 +27,8 @@ def check(season: SeasonFile, *, out: Out = None, quick: bool = False, json: Jso
         header = ["segment", "state", "hectares", "pixels", "covered", "clear", "dates"]
         print_table(header, map(_cells, found.segments[:SHOWN]), text_columns=2)
         say()
+        if any(date["covered"] is None for row in found.segments for date in row["dates"]):
+            say("A dash: those pixels were not read. A run finds the clouds, and may use fewer dates.")
         for row in found.segments[:SHOWN]:
             if row["dates"] and all(date["covered"] is None for date in row["dates"]):
                 continue  # no pixel was read

@@ -152,15 +152,17 @@ def _show_forecast(result: dict[str, Any]) -> None:
         "state",
         "category",
         "CV now",
-        f"with {result['labels']:,} more",
-        f"more for {result['cv']:.1%}",
+        f"CV with {result['labels']:,} more labels",
+        f"labels to add for {result['cv']:.1%}",
     ]
     rows = (
         [r["state"], r["category"], *(figure(r.get(k), form) for k, form in forms.items())]
         for r in result["forecast"]
     )
     print_table(header, rows, text_columns=2)
-    say("\nLabels are the whole season's. A dash: not seen, or only more segments or checks help.")
+    say("\nAdd the largest number among the rows that you publish: the labels are shared by all states.")
+    if any(row.get("more_labels") is None for row in result["forecast"]):
+        say("A dash means that the crop was not found, or that only more segments or checks would help.")
 
 
 def _show_split(result: dict[str, Any]) -> None:

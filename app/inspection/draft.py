@@ -47,6 +47,8 @@ class Draft:
 def _toml(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(part)}' for key, part in value.items())} }}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -229,6 +229,7 @@ def _draft_report(draft: Draft, *, outlined: bool) -> None:
     draft.table("report", "changes no estimate")
     draft.set("title", "Crop areas", on=False)
     draft.set("office", "Office of Statistics", on=False)
+    draft.set("names", {"other": "All other land"}, "what the report calls each category", on=False)
     draft.set("unit", "acres", "default: hectares", on=False)
     draft.set("previous", "../last-year/season.toml", "or a states.csv; shows the change", on=False)
     draft.set("boundary", OUTLINES_FILE if outlined else "states.gpkg", "outlines for the maps", on=outlined)

@@ -56,7 +56,8 @@ def draft_land(
     draft.set("frame", FRAME_FILE)
     draft.set("resolution", resolution, "metres")
     draft.found["states"] = f"{len(states):,}, with {land / 10_000:,.0f} ha"
-    draft.found["segments"] = f"{which} squares of {size / 1000:g} km, in pixels of {resolution} m{why}"
+    draft.found["segments"] = f"{which} segments{why}"
+    draft.found["grid"] = f"{size / 1000:g} km squares, cut or joined at borders; {resolution} m pixels"
     return strata, sample, resolution
 
 

@@ -14,8 +14,8 @@ CROP_COLOURS = ("#E69F00", "#0072B2", "#009E73", "#CC79A7", "#F0E442", "#56B4E9"
 TRUE_COLOUR, FALSE_COLOUR, SHORT_WAVE = "True colour", "False colour", "Short-wave infrared"
 LEGENDS = {
     TRUE_COLOUR: "As the eye would see it",
-    FALSE_COLOUR: "Crops are red; soil and stubble are grey or blue-green",
-    SHORT_WAVE: "Crops are red to yellow; soil and stubble are blue-green",
+    FALSE_COLOUR: "Growing crops are red; soil and stubble are grey or blue-green",
+    SHORT_WAVE: "Growing crops are red to yellow; soil and stubble are blue-green",
     "Radar": "Dense crops are pale or green; soil is blue or purple; water is black",
 }
 RADAR = ("vv", "hh", "vh", "hv", "cross_ratio")

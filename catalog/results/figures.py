@@ -70,6 +70,17 @@ class Estimate:
         return next((flag for flag, limit in CV_LIMITS.items() if relative < limit), UNRELIABLE)
 
     @property
+    def held_back(self) -> bool:
+        """Whether the interval gives the figure a worse flag than its CV would.
+
+        Examples
+        --------
+        >>> Estimate(100, 3, 82, 118).held_back, Estimate(100, 3, 94, 106).held_back
+        (True, False)
+        """
+        return self.flag != Estimate(self.value, self.se).flag
+
+    @property
     def supported(self) -> int:
         """Where to round: at the largest power of ten that is at most half the error. -2 is hundreds.
 

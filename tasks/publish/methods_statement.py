@@ -7,7 +7,7 @@ from cropdots.catalog.formats.notices import some
 from cropdots.catalog.imagery.services import credit_lines
 from cropdots.catalog.land.frame import ALL
 from cropdots.catalog.results.document import Paragraph
-from cropdots.catalog.results.figures import CAUTION, NONE_FOUND, REACH, UNRELIABLE
+from cropdots.catalog.results.figures import CAUTION, CV_LIMITS, GOOD, NONE_FOUND, REACH, UNRELIABLE
 from cropdots.catalog.store.records import BUDGET, OWN_POINTS, SURVEYED
 from cropdots.methods.sampling.base import UNKNOWN
 from cropdots.tasks.publish.labellers import Labellers
@@ -41,8 +41,9 @@ _BY_SEGMENT = (
     "that they stand for."
 )
 _QUALITY = (
-    f"To keep a quality, the interval must stay within {REACH} times that limit. Quote a figure marked "
-    f"'{CAUTION}' only with its interval, and do not quote one marked '{UNRELIABLE}'. "
+    f"The interval may reach {REACH} times as far as a quality's limit for the CV, so "
+    f"{REACH * CV_LIMITS[GOOD]:.0%} of a {GOOD} figure. "
+    f"Quote a figure marked '{CAUTION}' only with its interval, and do not quote one marked '{UNRELIABLE}'. "
     f"'{NONE_FOUND.capitalize()}' is an estimate of zero: the crop may still be there, up to the end of the "
     "interval. Each figure is rounded to the largest power of ten that is at most half its error, so "
     "figures need not add up exactly."
@@ -210,4 +211,4 @@ def _left_out(figures: SeasonFigures) -> str:
         "crops that were sown or lost outside the time that the labels describe": True,
     }
     listed = "; ".join(omission for omission, holds in omissions.items() if holds)
-    return f"They show sampling error only. They leave out {listed}."
+    return f"They leave out {listed}."

@@ -8,6 +8,10 @@ from cropdots.catalog.store.records import OWN_POINTS, SURVEYED
 INDEPENDENT_YEARS = (
     "The two years are taken as independent. A change is within noise if its interval holds 0."
 )
+HELD_BACK = (
+    "Some intervals are wider than the CV suggests, to allow for what so small a sample may have missed. "
+    "That lowers the quality."
+)
 LABEL_BASES = {
     "truth": (
         "The labels were read from a map, not given by people. The figures estimate what that map shows, and "
