@@ -149,6 +149,6 @@ def print_ending(outcome: "Outcome", season: Path, out: Path | None) -> int:
         say(f"{dots} dots are waiting for a label. Label them in a browser:")
         say(f"  {command('serve', season, out)}")
         say("or in a spreadsheet:")
-        say(f"  {command('dots', season, out, '--to', 'dots.csv')}")
-        say(f"  {command('label', season, out, 'dots.csv')}")
+        say(f"  {command('dots', season, out, '--to', 'dots.xlsx')}")
+        say(f"  {command('label', season, out, 'dots.xlsx')}")
     return 1 if failed else 0

@@ -64,7 +64,7 @@ def label(
             say(f"{done[name]} {text}.")
     if done["waiting"]:
         say(f"{done['waiting']} dots of these segments await a label. To list them:")
-        say(f"  {command('dots', season, out, '--to', 'dots.csv')}")
+        say(f"  {command('dots', season, out, '--to', 'dots.xlsx')}")
     else:
         seeds = {run["seed"] for run in api.status(season, out=out)["runs"][-1:]} - {
             load_season(season).sampling.seed

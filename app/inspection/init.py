@@ -195,7 +195,7 @@ def _draft_crops(draft: Draft, names: Sequence[str]) -> None:
         draft.set(name, [])
     if not names:
         draft.set("crop", [], PLACEHOLDER)
-    draft.found["truth"] = "none, so analysts label the dots"
+    draft.found["truth"] = "no crop map, so analysts label the dots"
     draft.found["categories"] = ", ".join(dict.fromkeys(names)) or "crop (a placeholder)"
 
 

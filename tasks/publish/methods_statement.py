@@ -7,7 +7,7 @@ from cropdots.catalog.formats.notices import some
 from cropdots.catalog.imagery.services import credit_lines
 from cropdots.catalog.land.frame import ALL
 from cropdots.catalog.results.document import Paragraph
-from cropdots.catalog.results.figures import CAUTION, CV_LIMITS, GOOD, NONE_FOUND, REACH, UNRELIABLE
+from cropdots.catalog.results.figures import CAUTION, CV_LIMITS, FAIR, GOOD, NONE_FOUND, REACH, UNRELIABLE
 from cropdots.catalog.store.records import BUDGET, OWN_POINTS, SURVEYED
 from cropdots.methods.sampling.base import UNKNOWN
 from cropdots.tasks.publish.labellers import Labellers
@@ -41,12 +41,11 @@ _BY_SEGMENT = (
     "that they stand for."
 )
 _QUALITY = (
-    f"The interval may reach {REACH} times as far as a quality's limit for the CV, so "
-    f"{REACH * CV_LIMITS[GOOD]:.0%} of a {GOOD} figure. "
+    f"A {GOOD} figure's interval stays within {REACH * CV_LIMITS[GOOD]:.0%} of it, and a {FAIR} one's within "
+    f"{REACH * CV_LIMITS[FAIR]:.0%}. "
     f"Quote a figure marked '{CAUTION}' only with its interval, and do not quote one marked '{UNRELIABLE}'. "
     f"'{NONE_FOUND.capitalize()}' is an estimate of zero: the crop may still be there, up to the end of the "
-    "interval. Each figure is rounded to the largest power of ten that is at most half its error, so "
-    "figures need not add up exactly."
+    "interval. Rounding is to the largest power of ten that is at most half the error."
 )
 _CHANGES = (
     "States and crops are matched with the previous year's by name, and taken to mean the same. The two "

@@ -2,7 +2,7 @@
 
 import datetime
 
-from cropdots.catalog.results.figures import CV_LIMITS, UNRELIABLE
+from cropdots.catalog.results.figures import CV_LIMITS, FAIR, UNRELIABLE
 from cropdots.catalog.store.records import OWN_POINTS, SURVEYED
 
 INDEPENDENT_YEARS = (
@@ -69,7 +69,8 @@ def label_unit(method: str) -> str:
 def quality_rule() -> str:
     limits = ", ".join(f"{flag} under {limit:.0%}" for flag, limit in CV_LIMITS.items())
     return (
-        f"The CV is a figure's standard error as a part of the figure. It sets the quality: {limits}, and "
-        f"else {UNRELIABLE}. An interval much wider than the CV suggests lowers it. Figures in italics are "
-        "not firm."
+        "The CV is a figure's standard error, the usual size of its chance error, over the figure. It sets "
+        f"the quality: {limits}, and else {UNRELIABLE}. An interval much wider than the CV suggests lowers "
+        f"it. Figures worse than {FAIR} are not firm, and stand in italics. Each figure is rounded to what "
+        "its error supports, so they need not add up."
     )

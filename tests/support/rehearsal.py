@@ -1,6 +1,6 @@
 """Simulated people for the tutorials, who know the truth of the county of ``tests.support.services``.
 
-fill     writes the labels into a file of dots
+fill     writes the labels into a file of dots, .xlsx or .csv
 finish   labels a season's dots, wave after wave, until none waits
 survey   writes a file of surveyed points
 """
@@ -19,6 +19,7 @@ from cropdots import app
 
 CROPS = {24: "wheat", 1: "maize", 5: "soybeans"}
 POINTS = {"West": 200, "East": 100}
+FORMATS = {".xlsx": (pd.read_excel, pd.DataFrame.to_excel), ".csv": (pd.read_csv, pd.DataFrame.to_csv)}
 
 
 def crops_at(folder, points):
@@ -30,13 +31,16 @@ def crops_at(folder, points):
 
 def fill(folder, file, mistakes):
     """Whether a dot is misread, and as what, depends on its id alone."""
-    dots = pd.read_csv(file, dtype={"dot": str, "segment": str})
+    if file.suffix not in FORMATS:
+        raise SystemExit(f"{file}: the simulated analyst fills in only {' and '.join(FORMATS)} files.")
+    read, write = FORMATS[file.suffix]
+    dots = read(file, dtype={"dot": str, "segment": str})
     labels = crops_at(folder, geopandas.GeoSeries.from_xy(dots.lon, dots.lat, crs=4326))
     for row, dot in enumerate(dots["dot"]):
         rng = np.random.default_rng(zlib.crc32(dot.encode()))
         if rng.random() < mistakes:
             labels[row] = rng.choice([name for name in (*CROPS.values(), "other") if name != labels[row]])
-    dots.assign(label=labels).to_csv(file, index=False)
+    write(dots.assign(label=labels), file, index=False)
 
 
 def finish(folder, season, mistakes):
