@@ -93,7 +93,7 @@ def estimate_region(
     *,
     by_count: bool = False,
     unsampled: float = 0.0,
-    grain: float = 1.0,
+    grain: Floats | float = 1.0,
 ) -> StateEstimate:
     """Estimate the shares of the land that the segments of ``region`` stand for.
 
@@ -149,7 +149,7 @@ def estimate_region(
 
 
 def interval(
-    share: Floats, variance: Floats, df: Floats, unforeseen: float, count: int
+    share: Floats, variance: Floats, df: Floats, unforeseen: Floats | float, count: int
 ) -> tuple[Floats, Floats]:
     """The t interval, or Wilson's where that reaches further, and never narrower than three units' weight.
 

@@ -21,7 +21,7 @@ from cropdots.tasks.aggregate.regions import Region, regions_of
 MOST_BLIND = 0.05
 """A sample that says nothing of more of the land has no estimate of its own."""
 SEGMENT_GRAIN = 0.02
-"""The part of a whole surveyed segment that may hold a surprise."""
+"""The least part of a whole surveyed segment that may hold a surprise."""
 
 
 @dataclass(frozen=True)
@@ -111,9 +111,23 @@ def estimate_pooled(setting: Setting, found: SeasonFit) -> Pooled:
         _note_unknown(setting, regions, drawn)
     blind = np.where(np.isin(everyone.state, everyone.state[units.segment]), blind, everyone.land)
     measured = replace(judged, observed=judged.observed @ measures, predicted=judged.predicted @ measures)
-    grain = SEGMENT_GRAIN if frozen.method == SURVEYED else 1
+    grain = _segment_grain(measured) if frozen.method == SURVEYED else 1
     estimates = [_estimate(region, measured, blind, grain) for region in regions]
     return Pooled(regions, estimates, units, rows[drawn.known], as_given, blind)
+
+
+def _segment_grain(units: Observations) -> Floats:
+    """Twice the model's usual miss in any state: a state's few segments may lack those where it fails.
+
+    Examples
+    --------
+    >>> same, observed = np.zeros(2, int), np.array([[0.3, 0.0], [0.6, 0.0]])
+    >>> predicted = np.array([[0.4, 0.0], [0.5, 0.0]])
+    >>> _segment_grain(Observations(same, same, observed, predicted, same, same, same)).round(3)
+    array([0.2 , 0.02])
+    """
+    usual: Floats = np.sqrt(((units.observed - units.predicted) ** 2).mean(axis=0))
+    return (2 * usual).clip(SEGMENT_GRAIN)
 
 
 def _state_means(units: Observations, everyone: Segments, values: Floats) -> Floats:
@@ -163,7 +177,9 @@ def _note_unknown(setting: Setting, regions: Sequence[Region], drawn: Observatio
             )
 
 
-def _estimate(region: Region, units: Observations, blind: Floats, grain: float) -> StateEstimate | None:
+def _estimate(
+    region: Region, units: Observations, blind: Floats, grain: Floats | float
+) -> StateEstimate | None:
     places = np.full(len(blind), -1)
     places[region.measured] = np.arange(len(region.measured))
     if (places[units.segment] < 0).all():
