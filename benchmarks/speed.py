@@ -99,8 +99,8 @@ def main() -> None:
             report("a bare pool", pool, f"ours takes {took / pool:.2f} times as long (1.2 or less)")
             for name in ("cubes", "work", "store.sqlite", "results/report.html"):
                 print(f"  {name}: {megabytes(out / name):.1f} MB")
-        if "five-thousand" in options.only:
-            large = build(options.data, Path(scratch, "five-thousand"), 5000)
+        if "five-thousand" in options.only:  # it waits for labels, so `benchmarks.pages` can use it too
+            large = build(options.data, Path(scratch, "five-thousand"), 5000, truth=False)
             first, idle = (run(large, large.parent / "out")[0] for _ in range(2))
             report(
                 "5,000 segments", first, f"an idle run takes {idle:.1f} s, {idle / first:.1%} (5% or less)"
