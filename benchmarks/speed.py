@@ -101,7 +101,7 @@ def main() -> None:
                 print(f"  {name}: {megabytes(out / name):.1f} MB")
         if "five-thousand" in options.only:  # it waits for labels, so `benchmarks.pages` can use it too
             large = build(options.data, Path(scratch, "five-thousand"), 5000, truth=False)
-            first, idle = (run(large, large.parent / "out")[0] for _ in range(2))
+            first, idle = (run(large, large.parent / "out" / "tiled")[0] for _ in range(2))
             report(
                 "5,000 segments", first, f"an idle run takes {idle:.1f} s, {idle / first:.1%} (5% or less)"
             )
