@@ -102,7 +102,8 @@ export class Imagery {
   row({ view, frames }, number, size) {
     const options = this.dot.views.map((other) => el("option", { selected: other === view }, other.name));
     const onchange = ({ target }) => this.choose(number, target.value);
-    const count = frames.length < view.frames.length ? `${frames.length} pictures for ${view.frames.length} dates. ` : "";
+    const count =
+      frames.length < view.frames.length ? `${frames.length} pictures for ${view.frames.length} dates. ` : "";
     const tiles = frames.map((frame) => this.tile({ view: view.name, frame, size, caption: days(frame) }));
     const middle = frames[frames.length >> 1];
     if (hasWide(frames))
