@@ -1,4 +1,4 @@
-"""The error of a season's budget in its totals, beside its rivals. All parts take about an hour."""
+"""The error of a season's budget in its totals, beside its rivals. All parts take several hours."""
 
 import argparse
 import tempfile
