@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from cropdots.catalog.settings.categories import Legend, check_categories
 from cropdots.catalog.settings.imagery import ImagerySettings
@@ -50,6 +50,13 @@ class Season(SeasonSettings):
     file: Path
     truth: TruthSettings | None = None
     stated_rule: TruthRule | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rule_apart_from_map(cls, tables: dict[str, Any]) -> dict[str, Any]:
+        """The file and a run's stored settings both have the rule under [truth], with a map or without."""
+        truth = dict(tables.get("truth") or {})
+        return tables | {"truth": truth if truth.get("path") else None, "stated_rule": truth.get("rule")}
 
     @property
     def rule(self) -> TruthRule:
@@ -101,8 +108,7 @@ def read_season(path: Path) -> tuple[Season | None, list[str]]:
     table = settings.truth.model_dump(exclude_unset=True) if settings.truth else {}
     if settings.truth and "path" not in table and set(table) != {"rule"}:
         problems.append(problem(path, "[truth] path", "it is missing", "Name the map, or keep only rule"))
-    checked = {"sampling": sampling, "truth": TruthSettings(**table) if "path" in table else None}
-    season = Season(**dict(settings) | checked, file=path, stated_rule=table.get("rule"))
+    season = Season(**dict(settings) | {"sampling": sampling, "truth": table}, file=path)
     problems += [problem(path, *clash) for clash in _clashes(season)]
     problems += [problem(path, *fault) for fault in season.report.faults([*names, *season.totals])]
     if faults := check_totals(path, season.totals, season.legend):

@@ -85,7 +85,10 @@ def shareable_settings(season: Season) -> dict[str, Any]:
             return f"{scheme}://{rest.rpartition('@')[2]}"
         return value.removeprefix(home) if isinstance(value, str) else value
 
-    settings: dict[str, Any] = shareable(season.model_dump(mode="json", exclude_none=True, exclude={"file"}))
+    written = season.model_dump(mode="json", exclude_none=True, exclude={"file"})
+    if rule := written.pop("stated_rule", None):
+        written.setdefault("truth", {})["rule"] = rule
+    settings: dict[str, Any] = shareable(written)
     if season.pooled:
         settings["sampling"] = {
             key: value for key, value in settings["sampling"].items() if key in POOLED_KEYS

@@ -14,7 +14,7 @@ from fastapi.testclient import TestClient
 from cropdots.app import run as run_season
 from cropdots.app.web import label_api
 from cropdots.app.web.server import create_site
-from cropdots.catalog.settings.season import load_season
+from cropdots.catalog.settings.season import Season, load_season
 from tests.support.farm import Farm, figures, query, read_rows, write_rows
 from tests.support.processes import eventually
 
@@ -325,6 +325,11 @@ def test_the_rule_can_be_chosen_without_a_truth_map_but_nothing_else_can(tmp_pat
     farm = Farm(tmp_path, ids=("a",), truth=False, more='[truth]\nrule = "centre"')
     assert "20 dots are waiting" in run(farm.season).out
     assert client(farm).get("/_page/season_facts").json()["rule"] == "centre"
+    settings = json.loads((farm.out / "results" / "run.json").read_text())["settings"]
+    assert settings["truth"] == {"rule": "centre"} and "stated_rule" not in settings
+    assert (
+        Season.model_validate(settings | {"file": farm.season}, context={"folder": tmp_path}).rule == "centre"
+    )
     farm.configure(truth=False, more='[truth]\nfield = "crop"')
     assert "[truth] path: it is missing" in run(farm.season, code=2).err
 
