@@ -138,7 +138,7 @@ def main() -> None:
     if "dots" in only:
         for site, dots in ((DAKOTA, 3), (HURON, 6)):
             rows = pd.DataFrame(
-                evaluate(options.data / site, dots=dots, clustering="kmeans", repeats=100)["totals"]
+                evaluate(options.data / site, dots=dots, clustering="kmeans", repeats=len(seeds))["totals"]
             )
             rows = rows[(rows.state == "ALL") & (rows.category != "other")]
             print(f"{site}, {dots} dots each: R {rows.r.mean():.3f}, se²/MSE {rows.se2_over_mse.mean():.1f}")
