@@ -106,7 +106,10 @@ def _draw(
     rng: np.random.Generator,
     merit: float,
 ) -> Wave:
-    """Give each pixel a chance by the model's doubt, and spread the dots over each state's embedding."""
+    """Give each pixel a chance by the model's doubt, and spread the dots over each state's embedding.
+
+    Guides act through the model alone, so one that it does not trust moves no dot.
+    """
     taken = sample.rows
     rows = np.setdiff1d(np.flatnonzero(effort[pool.segment] > 0), taken)
     points, segment = pool.points[rows], pool.segment[rows]
@@ -126,14 +129,8 @@ def _draw(
 
     probes = points.imagery[:: len(rows) // 5000 + 1]
     axes = np.linalg.eigh((probes - probes.mean(axis=0)).T @ (probes - probes.mean(axis=0)))[1]
-    guides = points.guides * model.guide_spreads if len(taken) else points.guides / 2
     place = np.hstack(
-        [
-            points.imagery @ axes[:, -DIRECTIONS:],
-            points.local[:, :3] / 3,
-            np.sqrt(predicted) / 2,
-            guides.clip(-1, 1),
-        ],
+        [points.imagery @ axes[:, -DIRECTIONS:], points.local[:, :3] / 3, np.sqrt(predicted) / 2],
         dtype=np.float32,
     )
     members = (np.flatnonzero(state == number) for number in np.unique(state))

@@ -1,5 +1,7 @@
 """The draws' chances and the estimate's bias and error, by repeated sampling of simulated land."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
@@ -27,6 +29,26 @@ def simulated(sizes=(100, 100, 100), states=(0, 0, 1), noise=0.3):
 
 def spend(land, pool, truth, budget, seed):
     return advance(land, pool, Sample(), budget=budget, categories=3, seed=seed, analyst=truth.__getitem__)
+
+
+def guided(pool, classes):
+    marks = np.eye(classes.max() + 1, dtype=np.float32)[classes]
+    points = replace(pool.points, guides=marks - marks.mean(axis=0), groups=np.zeros(marks.shape[1], int))
+    return Pool(pool.counts, points)
+
+
+def test_a_guide_of_noise_changes_no_dot_and_no_share():
+    land, pool, truth = simulated()
+    noisy = guided(pool, np.random.default_rng(1).integers(0, 6, len(truth)))
+    plain, same = (spend(land, own, truth, 80, 1) for own in (pool, noisy))
+    assert same.rows.tolist() == plain.rows.tolist()
+    assert fit_dots(land, noisy, same, 3)[0].shares == pytest.approx(fit_dots(land, pool, plain, 3)[0].shares)
+
+
+def test_a_guide_sends_later_dots_where_it_leaves_doubt():
+    land, pool, truth = simulated(sizes=(500, 500, 500), noise=100)
+    sample = spend(land, guided(pool, truth // 2), truth, 200, 1)  # it tells only the crops from the rest
+    assert np.mean(truth[sample.waves[-1].rows] < 2) > 0.65  # they have half of the land
 
 
 def test_every_pixel_of_an_odd_outline_has_the_same_chance_of_the_pool():
