@@ -12,6 +12,7 @@ from cropdots.catalog.settings.sampling import GuideSettings
 from cropdots.catalog.settings.season import load_season
 from cropdots.flows.evaluate_totals import Bench, Outcome, TotalTrial, total_trials, with_budget
 from cropdots.flows.sites import scratch_plan
+from cropdots.methods.arrays import Floats
 from cropdots.tasks.graph.context import Job
 
 DAKOTA, HURON = "dakota-2015/season.toml", "huron-2019/season-48.toml"
@@ -26,12 +27,17 @@ def bench_of(
         yield Bench(replace(plan, jobs=[change(job) for job in plan.jobs]))
 
 
+def r_by_repeat(trial: TotalTrial) -> Floats:
+    """The crops' mean squared error in each repeat, over that of a random sample. Its mean is R."""
+    errors = trial.draws.proportion - trial.scores.truth
+    each: Floats = (errors**2 * trial.scores.r / trial.scores.mse)[:, :-1].mean(axis=1)
+    return each
+
+
 def report(name: str, bench: Bench, outcomes: Sequence[Outcome], *, states: bool = False) -> list[TotalTrial]:
     """Print the crops' mean R of the total, and the worst bias and coverage of any state and crop."""
     trials = list(total_trials(bench.setting, name, 0, outcomes))
-    total = trials[-1].scores
-    errors = trials[-1].draws.proportion[:, :-1] - total.truth[:-1]
-    each = (errors**2 * (total.r / total.mse)[:-1]).mean(axis=1)
+    total, each = trials[-1].scores, r_by_repeat(trials[-1])
     bias = np.array([trial.scores.bias / trial.scores.bias_se for trial in trials])[:, :-1]
     coverage = np.array([trial.scores.coverage for trial in trials])[:, :-1]
     print(

@@ -1,4 +1,4 @@
-"""What an office's own sample, maps and points gain on Dakota, in repeated samples. About half an hour."""
+"""What an office's own sample, maps and points gain on Dakota, in repeated samples. About 80 minutes."""
 
 import argparse
 import tempfile
@@ -11,7 +11,7 @@ import pandas as pd
 import rasterio
 from pyproj import Transformer
 
-from benchmarks.budget_bench import DAKOTA, bench_of, report
+from benchmarks.budget_bench import DAKOTA, bench_of, r_by_repeat, report
 from cropdots.catalog.cache.fits import SeasonFit
 from cropdots.catalog.settings.sampling import GuideSettings
 from cropdots.catalog.store.records import OWN_POINTS, SURVEYED
@@ -105,6 +105,22 @@ def write_guides(site: Path, folder: Path) -> dict[str, GuideSettings]:
     }
 
 
+def compare_guides(season: Path, seeds: range) -> None:
+    """Every guide gets the same seeds, so the error of a ratio is that of paired repeats."""
+    plain = None
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, guide in write_guides(season.parent, Path(scratch)).items():
+            with bench_of(season, guide) as bench:
+                outcomes = bench.repeat(partial(bench.spend, budget=900), 900, seeds)
+                each = r_by_repeat(report(name, bench, outcomes)[-1])
+            if plain is None:
+                plain = each
+                continue
+            ratio = each.mean() / plain.mean()
+            error = (each - ratio * plain).std() / plain.mean() / len(each) ** 0.5
+            print(f"  over no guide: {ratio:.2f} ± {error:.2f}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
@@ -120,10 +136,7 @@ def main() -> None:
                 ratio = ours / ((np.array(alone) - true_shares(bench.setting)[1][-1]) ** 2).mean(axis=0)
                 print(f"  over the sample alone: {ratio[:-1].mean():.2f} ({target} or less)")
     if "guides" in options.only:
-        with tempfile.TemporaryDirectory() as scratch:
-            for name, guide in write_guides(season.parent, Path(scratch)).items():
-                with bench_of(season, guide) as bench:
-                    report(name, bench, bench.repeat(partial(bench.spend, budget=900), 900, seeds))
+        compare_guides(season, seeds)
 
 
 if __name__ == "__main__":
