@@ -20,8 +20,8 @@ from cropdots.tasks.aggregate.regions import Region, regions_of
 
 MOST_BLIND = 0.05
 """A sample that says nothing of more of the land has no estimate of its own."""
-SEGMENT_GRAIN = 0.02
-"""The least part of a whole surveyed segment that may hold a surprise."""
+SEGMENT_GRAIN, USUAL_MISSES = 0.02, 2.5
+"""A surprise in a whole surveyed segment: the least part that it takes, and its size in usual misses."""
 
 
 @dataclass(frozen=True)
@@ -117,17 +117,17 @@ def estimate_pooled(setting: Setting, found: SeasonFit) -> Pooled:
 
 
 def _segment_grain(units: Observations) -> Floats:
-    """Twice the model's usual miss in any state: a state's few segments may lack those where it fails.
+    """A surprise, by the model's misses in all states: one state's few segments may lack the worst.
 
     Examples
     --------
     >>> same, observed = np.zeros(2, int), np.array([[0.3, 0.0], [0.6, 0.0]])
     >>> predicted = np.array([[0.4, 0.0], [0.5, 0.0]])
     >>> _segment_grain(Observations(same, same, observed, predicted, same, same, same)).round(3)
-    array([0.2 , 0.02])
+    array([0.25, 0.02])
     """
     usual: Floats = np.sqrt(((units.observed - units.predicted) ** 2).mean(axis=0))
-    return (2 * usual).clip(SEGMENT_GRAIN)
+    return (USUAL_MISSES * usual).clip(SEGMENT_GRAIN)
 
 
 def _state_means(units: Observations, everyone: Segments, values: Floats) -> Floats:
